@@ -1,0 +1,1 @@
+"""Observed series: reading price files, rolling Value-at-Risk, backtests."""

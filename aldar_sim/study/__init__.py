@@ -1,0 +1,1 @@
+"""The harness: from a definition to stored replications and their summary."""
