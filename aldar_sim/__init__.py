@@ -1,1 +1,64 @@
+"""A Monte Carlo harness for the asymmetric linear double autoregression of Tan and Zhu.
+
+The names in `__all__` are the public surface. Each loads on first use, which keeps `aldar-sim --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from aldar_sim.errors import InputError
+    from aldar_sim.market.analysis import analyze
+    from aldar_sim.market.files import read_returns
+    from aldar_sim.market.returns import log_returns
+    from aldar_sim.market.rolling import backtest
+    from aldar_sim.model.fit import fit
+    from aldar_sim.model.power import local_power
+    from aldar_sim.model.process import Process
+    from aldar_sim.model.selection import select_order
+    from aldar_sim.study.replay import replay
+    from aldar_sim.workflow import check, load, run
+
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Process",
+    "analyze",
+    "backtest",
+    "check",
+    "fit",
+    "load",
+    "local_power",
+    "log_returns",
+    "read_returns",
+    "replay",
+    "run",
+    "select_order",
+]
+
+_HOMES = {
+    "InputError": "errors",
+    "Process": "model.process",
+    "analyze": "market.analysis",
+    "backtest": "market.rolling",
+    "check": "workflow",
+    "fit": "model.fit",
+    "load": "workflow",
+    "local_power": "model.power",
+    "log_returns": "market.returns",
+    "read_returns": "market.files",
+    "replay": "study.replay",
+    "run": "workflow",
+    "select_order": "model.selection",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'aldar_sim' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"aldar_sim.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,14 @@
+"""What became of one series. Kernels return these codes in place of raising."""
+
+OK, OUT_OF_RANGE, CONSTANT, ONE_SIGNED, SINGULAR, COLLAPSED, STALLED, ITERATION_LIMIT, EXPLOSIVE = range(9)
+
+REASONS = {
+    OUT_OF_RANGE: "the series is not finite, or its size is beyond 1e±100",
+    CONSTANT: "the series is constant",
+    ONE_SIGNED: "the series never changes sign",
+    SINGULAR: "singular matrix",
+    COLLAPSED: "the likelihood is unbounded, because the model fits some points exactly",
+    STALLED: "no convergence: the line search found no gain",
+    ITERATION_LIMIT: "no convergence: the iteration limit was reached",
+    EXPLOSIVE: "explosive path",
+}

@@ -1,0 +1,50 @@
+"""The mixed portmanteau test on residuals and absolute residuals (section 5)."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from aldar_sim.errors import InputError
+from aldar_sim.kernels.jit import Floats, Ints
+from aldar_sim.kernels.portmanteau import Mixed, mixed_portmanteau
+from aldar_sim.model.checks import MAX_LAGS, one_of, whole_number
+from aldar_sim.model.estimates import Estimates, first_failure, singular_where_nan
+from aldar_sim.model.spec import Spec
+
+Covariance = Literal["paper", "factored"]
+
+
+class PortmanteauTests(NamedTuple):
+    """One entry a series."""
+
+    mixed: Mixed
+    pvalue: Floats
+    status: Ints
+
+
+def most_lags(spec: Spec, n: int) -> int:
+    """The largest M for which G, an average of n − p − M outer products, can have full rank."""
+    return min(MAX_LAGS, (n - spec.order - len(spec.names)) // 3)
+
+
+def check_options(spec: Spec, n: int, lags: int, covariance: Covariance) -> int:
+    """Refuse what cannot be tested, and return the number of lags."""
+    one_of("covariance", covariance, "paper", "factored")
+    lags = whole_number("lags", lags, 1, MAX_LAGS)
+    if lags > most_lags(spec, n):
+        raise InputError(
+            f"Too many lags: {n} points and {spec} support at most {most_lags(spec, n)}, not {lags}. "
+            "Use fewer lags or a longer series."
+        )
+    return lags
+
+
+def portmanteau_tests(fits: Estimates, lags: int, covariance: Covariance) -> PortmanteauTests:
+    """Q(M) against χ² with 2M degrees of freedom."""
+    spec = fits.spec
+    padded = np.pad(fits.information.bread, ((0, 0), (0, 1), (0, 1)))  # a tie of −1 picks the zeros
+    breads = padded.take(spec.tie, axis=1).take(spec.tie, axis=2)
+    mixed = mixed_portmanteau(fits.series, fits.filtered, breads, lags, covariance == "factored")
+    pvalue = special.chdtrc(2 * lags, mixed.statistic)
+    return PortmanteauTests(mixed, pvalue, first_failure(fits.status, singular_where_nan(pvalue)))

@@ -1,0 +1,50 @@
+"""Asymptotic local power of the asymmetry tests (Theorem 6)."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from aldar_sim.errors import InputError
+from aldar_sim.kernels.covariance import information
+from aldar_sim.kernels.jit import Floats
+from aldar_sim.model.asymmetry import TESTS, restriction
+from aldar_sim.model.checks import MAX_LENGTH, as_series, probability, require_finite
+from aldar_sim.model.innovations import Law
+from aldar_sim.model.process import Process, full_theta
+from aldar_sim.model.spec import Spec
+
+
+def local_power(null: Process, h: ArrayLike, innovation: str = "normal", level: float = 0.05) -> dict[str, float]:
+    """The limiting power of each test when βᵢ₋ − βᵢ₊ = hᵢ/√n, near the symmetric process `null`.
+
+    `h` has an entry for each lag tested. Every e*ⱼ of Theorem 6 equals κ₂/2, so at any order the three
+    tests share the power of a χ²_p(δ). Σ is an average along one seeded path of a million points.
+
+    >>> null = Process(alpha=[0.4], omega=0.4, beta_plus=[0.5], beta_minus=[0.5])
+    >>> round(local_power(null, h=[0.0])["wald"], 6)
+    0.05
+    """
+    shift = as_series(np.atleast_1d(h))
+    require_finite(shift, "h")
+    if len(shift) < null.order:
+        raise InputError(f"h needs an entry for each of the process's {null.order} lags, but has {len(shift)}.")
+    noncentrality = shift @ np.linalg.solve(_contrast_variance(null, innovation, len(shift)), shift)
+    critical = special.chdtri(len(shift), probability("level", level))
+    return dict.fromkeys(TESTS, float(1 - special.chndtr(critical, len(shift), noncentrality)))
+
+
+@lru_cache(maxsize=256)
+def _contrast_variance(null: Process, innovation: str, order: int) -> Floats:
+    """RΞR' = (κ₂/2) RΣ⁻¹R', with the law's exact κ₂."""
+    spec, theta = Spec.of(order), full_theta(null, order)
+    contrasts, kappa2 = restriction(spec), Law.parse(innovation).kurtosis - 1
+    if (contrasts @ theta).any():
+        raise InputError("Local power is taken near a symmetric process: make beta_plus equal beta_minus.")
+    if math.isinf(kappa2):
+        raise InputError(f"Theorem 6 needs a fourth moment, and {innovation!r} has none. Use df above 4.")
+    y = null.simulate(MAX_LENGTH, innovation, rng=0)
+    bread = information(y[None], order, spec.loading, theta[None]).bread[0]
+    return kappa2 / 2 * (len(y) - order) * contrasts @ bread @ contrasts.T

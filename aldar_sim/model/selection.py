@@ -1,0 +1,91 @@
+"""Order selection by BIC₁ and BIC₂ (section 3.2)."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from aldar_sim.errors import InputError
+from aldar_sim.kernels import status
+from aldar_sim.kernels.jit import Floats, Ints
+from aldar_sim.model.checks import MAX_ORDER, as_series, one_of, refuse_unfit_data, whole_number
+from aldar_sim.model.estimates import Estimates, first_failure, singular_where_nan
+from aldar_sim.model.spec import Spec
+
+CRITERIA = ("bic1", "bic2")
+Sample = Literal["common", "paper"]
+
+
+@dataclass(frozen=True, eq=False)
+class OrderSelection:
+    """The order that each criterion picks, and `table`, their values at every order."""
+
+    bic1: int
+    bic2: int
+    table: pd.DataFrame
+
+    @property
+    def order(self) -> int:
+        """BIC₂'s choice, which the paper recommends."""
+        return self.bic2
+
+
+class Criteria(NamedTuple):
+    """`values[series, order − 1, criterion]` and `status[series, order − 1]`."""
+
+    values: Floats
+    status: Ints
+
+    @property
+    def failure(self) -> Ints:
+        """For each series, the code of the first order that failed."""
+        return first_failure(*self.status.T)
+
+
+def check_options(n: int, max_order: int, sample: Sample, symmetric: bool) -> int:
+    """Refuse what the data cannot support, and return the largest order."""
+    one_of("sample", sample, "common", "paper")
+    max_order = whole_number("max_order", max_order, 1, MAX_ORDER)
+    Spec.of(max_order, symmetric).require_length(n)
+    return max_order
+
+
+def criteria(series: Floats, max_order: int, sample: Sample, symmetric: bool) -> Criteria:
+    """Both criteria at orders 1 to `max_order`. Each fit starts from the one before."""
+    out = Criteria(np.empty((len(series), max_order, 2)), np.empty((len(series), max_order), np.int64))
+    starts = np.empty((0, 0))
+    for p in range(1, max_order + 1):
+        fits = Estimates(series, Spec.of(p, symmetric), max_order if sample == "common" else p, starts)
+        size, log_det = len(fits.spec.names), fits.information.log_det
+        bic1 = -2 * fits.loglikelihood + size * math.log(fits.terms)
+        out.values[:, p - 1] = np.column_stack([bic1, bic1 - size * math.log(2 * math.pi) + log_det])
+        out.status[:, p - 1] = first_failure(fits.status, singular_where_nan(log_det))
+        starts = np.ascontiguousarray(np.insert(fits.theta, [p, 2 * p + 1, 3 * p + 1], 0.0, axis=1))
+    return out
+
+
+def select_order(
+    y: ArrayLike, max_order: int = 5, *, sample: Sample = "common", symmetric: bool = False
+) -> OrderSelection:
+    """Choose the order by BIC₁ = −2L + k ln T and BIC₂ = −2L + k ln(T/2π) + ln det Σ, for k parameters.
+
+    With `sample="common"` every order is judged on t > max_order. With "paper", order p uses t > p, as
+    printed; the samples then differ, and the choice depends on the data's units.
+
+    >>> from aldar_sim import Process
+    >>> y = Process([0.3, -0.4], 0.4, [0.2, 0.2], [0.2, 0.3]).simulate(2000, rng=1)
+    >>> select_order(y, max_order=5).order
+    2
+    """
+    values = as_series(y)
+    max_order = check_options(len(values), max_order, sample, symmetric)
+    found = criteria(values[None], max_order, sample, symmetric)
+    refuse_unfit_data(values, found.status[0, 0])
+    for order, code in enumerate(found.status[0], 1):
+        if code != status.OK:
+            raise InputError(f"The data cannot support order {order} ({status.REASONS[code]}). Lower max_order.")
+    table = pd.DataFrame(found.values[0], pd.RangeIndex(1, max_order + 1, name="order"), CRITERIA)
+    return OrderSelection(int(table["bic1"].idxmin()), int(table["bic2"].idxmin()), table)

@@ -1,0 +1,68 @@
+"""Theorem 1's sufficient conditions for strict stationarity, by quadrature."""
+
+import numbers
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import tanhsinh
+
+from aldar_sim.errors import InputError
+from aldar_sim.kernels.jit import Floats, Ints
+from aldar_sim.model.innovations import Law
+
+_MAX_KAPPA = 20
+_FAR = 1e4  # a kink beyond this carries no weight
+_KNOTS = (-np.inf, -30.0, -4.0, 0.0, 4.0, 30.0, np.inf)
+
+
+def check_kappa(kappa: float) -> None:
+    """Refuse a moment that the theorem does not cover."""
+    if not isinstance(kappa, numbers.Real) or not (0 < kappa <= 1 or kappa in range(2, _MAX_KAPPA + 1)):
+        raise InputError(f"kappa must be in (0, 1] or a whole number up to {_MAX_KAPPA}, not {kappa!r}.")
+
+
+def _expect(function: Callable[[Floats, Ints], Floats], law: Law, kinks: Floats) -> Floats:
+    """E function(η, row) for each row of `kinks`, integrating from kink to kink."""
+    fixed = np.tile([*_KNOTS, law.mode], (len(kinks), 1))
+    knots = np.sort(np.hstack([np.nan_to_num(kinks).clip(-_FAR, _FAR), fixed]), axis=1)
+    low, high = knots[:, :-1], knots[:, 1:]
+    high = np.where(high - low < 1e-12, low, high)  # two kinks that differ by rounding leave no room for a node
+    rows = np.arange(len(kinks))[:, None]
+
+    def integrand(eta: Floats, row: Floats) -> Floats:
+        return function(eta, np.broadcast_to(row, eta.shape).astype(int)) * law.density(eta)
+
+    return tanhsinh(integrand, low, high, args=(rows,), atol=1e-13, rtol=1e-11, minlevel=4).integral.sum(axis=1)
+
+
+def moment_bound(alpha: Floats, beta_plus: Floats, beta_minus: Floats, law: Law, kappa: float) -> Floats:
+    """The left side of condition (i) or (ii). The coefficients have a row a process and a column a lag."""
+    check_kappa(kappa)
+
+    def one_lag(level: Floats, slope: Floats) -> Floats:
+        a, b = level.ravel(), slope.ravel()
+        moments = _expect(lambda eta, row: np.abs(a[row] + b[row] * eta) ** kappa, law, (-a / b)[:, None])
+        return moments.reshape(level.shape)
+
+    def all_lags(eta: Floats, row: Ints) -> Floats:
+        eta = eta[..., None]
+        up, down = np.abs(alpha[row] + beta_plus[row] * eta), np.abs(alpha[row] - beta_minus[row] * eta)
+        return np.maximum(up, down).sum(axis=-1) ** kappa
+
+    with np.errstate(all="ignore"):  # a beta of zero puts its kink at infinity
+        if kappa <= 1:
+            return np.maximum(one_lag(alpha, beta_plus), one_lag(alpha, -beta_minus)).sum(axis=1)
+        if kappa >= law.df:
+            return np.where((beta_plus + beta_minus).any(axis=1), np.inf, np.abs(alpha).sum(axis=1) ** kappa)
+        return _expect(all_lags, law, 2 * alpha / (beta_minus - beta_plus))
+
+
+def region_boundary(law: Law, kappa: float, ratio: float, points: int) -> tuple[Floats, Floats]:
+    """(α, β₋) along the edge of the order-one region in which β₊ = ratio · β₋.
+
+    The bound is homogeneous of degree κ, so one integral places the edge on each ray from the origin.
+    """
+    angle = np.linspace(0, np.pi, points)[:, None]
+    alpha, beta = np.cos(angle), np.sin(angle).round(15)
+    radius = moment_bound(alpha, ratio * beta, beta, law, kappa) ** (-1 / kappa)
+    return radius * alpha[:, 0], radius * beta[:, 0]
