@@ -1,0 +1,243 @@
+"""Cells to dates. The order of day, month and year is decided from the whole column."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aldar_sim.errors import InputError
+from aldar_sim.market.files.words import DATE_FILLERS, MONTHS, fold
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_CLOCK = re.compile(
+    r"(?:t|(?<![\d:]))(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?:z|utc|gmt|[a-z]{1,3}t)?"
+    r" ?(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
+)
+_TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_COMPACT = re.compile(r"((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0)?")
+_QUARTER = re.compile(r"(?P<before>\d{4})[- :]?q([1-4])|q([1-4])[- /](?P<after>\d{4})")
+_DECIMAL = re.compile(r"[-+]?\d*[.,]?\d*")
+_ALL_DIGITS = re.compile(r"\d+([-/.] ?| )\d+\1\d+\.?|\d+[-/]\d+")
+_NOT_IN_DATES = re.compile(r"^[-+]|[^\w\s.,/'()-]|\d,\d{3}\b")
+
+
+class _Written(NamedTuple):
+    """A date as its cell gives it: three numbers, and the orders that their spelling allows."""
+
+    fields: tuple[int, ...]
+    orders: tuple[DateOrder, ...]
+    seconds: float = 0
+    zone_seconds: int = 0
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell is spelled like a date, which 31 February is too."""
+    return _written(cell) is not None
+
+
+def parse_dates(
+    cells: Sequence[str], lines: Sequence[int], order: DateOrder | None, notes: list[str]
+) -> pd.DatetimeIndex:
+    if (counted := _from_numbers(cells, notes)) is not None:
+        return _without_idle_times(counted)
+    dates = []
+    for cell, line in zip(cells, lines, strict=True):
+        if (written := _written(cell)) is None:
+            problem = f"'{cell[:40]}' is not a date" if cell else "the value has no date"
+            raise InputError(
+                f"Line {line}: {problem}. Correct it, or choose another --date-column. "
+                "With --date-column none, the first row is the oldest."
+            )
+        dates.append(written)
+
+    # A cell that spells out its order keeps it; `order` is for those that leave a choice.
+    choices = {choice for date in dates if len(date.orders) > 1 for choice in date.orders}
+    tried = [order] if order else sorted(choices) or ["ymd"]
+    readings = {choice: _days(dates, choice) for choice in tried}
+    chosen = _choose_reading(readings, cells, lines)
+    days = readings[chosen]
+    if choices:
+        notes.append(f"Dates are {_ORDER_NAMES[chosen]}: '{cells[0]}' is {days[0].date()}.")
+    if not (days.is_monotonic_increasing or days.is_monotonic_decreasing):
+        _refuse_to_sort_doubtful(dates, cells, lines)
+
+    moments = _without_idle_times(days + pd.to_timedelta([date.seconds for date in dates], unit="s"))
+    zones = [date.zone_seconds for date in dates]
+    if not moments.is_normalized and len(set(zones)) > 1:  # local time repeats an hour each autumn
+        notes.append("Times are in UTC, because the file's offset changes.")
+        moments -= pd.to_timedelta(zones, unit="s")
+    return moments
+
+
+def _written(cell: str) -> _Written | None:
+    if len(cell) > 60:
+        return None
+    text = fold(cell)
+    clock = _CLOCK.search(text) if ":" in text else None
+    date = _calendar_part(f"{text[: clock.start()]} {text[clock.end() :]}".strip(", ") if clock else text)
+    if not (date and clock):
+        return date
+    hour = int(clock["hour"])
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"] == "p")
+    seconds = 3600 * hour + 60 * int(clock["minute"]) + float(clock["second"] or 0)
+    zone = 3600 * int(clock["zone_hour"] or 0) + 60 * int(clock["zone_minute"] or 0)
+    return _Written(date.fields, date.orders, seconds, -zone if clock["sign"] == "-" else zone)
+
+
+def _calendar_part(text: str) -> _Written | None:
+    if compact := _COMPACT.fullmatch(text):
+        return _Written(tuple(map(int, compact.groups())), ("ymd",))
+    if quarter := _QUARTER.fullmatch(text):
+        year, number = int(quarter["before"] or quarter["after"]), int(quarter[2] or quarter[3])
+        return _Written((year, 3 * number - 2, 1), ("ymd",))
+    if _DECIMAL.fullmatch(text) or _NOT_IN_DATES.search(text):
+        return None
+
+    tokens = _TOKEN.findall(text)
+    numbers = [token for token in tokens if token.isdecimal()]
+    words = [token for token in tokens if not token.isdecimal()]
+    # The last month name counts, and none beside three numbers: "mar" is also a Tuesday.
+    month = next((word for word in reversed(words) if word in MONTHS), None) if len(numbers) < 3 else None
+    if month:
+        words.remove(month)
+    if not (DATE_FILLERS.issuperset(words) if month or words else _ALL_DIGITS.fullmatch(text)):
+        return None
+    values = tuple(map(int, numbers))
+    # One letter a number: Y is a year in full, n has one or two digits.
+    shape = "".join("Y" if len(number) == 4 else "n" if len(number) <= 2 else "?" for number in numbers)
+    if month:
+        month_first = month in tokens[: tokens.index(numbers[0])] if numbers else False
+        return _with_month_name(shape, values, MONTHS[month], month_first and tokens.count(month) == 1)
+    match shape:
+        case "Ynn":
+            return _Written(values, ("ymd",))
+        case "nnY":
+            return _Written(values, ("dmy", "mdy"))
+        case "nnn":
+            return _Written(values, ("ymd",) if "年" in text or "년" in text else ("dmy", "mdy", "ymd"))
+        case "Yn":
+            return _Written((*values, 1), ("ymd",))
+        case "nY":
+            return _Written((1, *values), ("dmy",))
+    return None
+
+
+def _with_month_name(shape: str, values: tuple[int, ...], month: int, month_first: bool) -> _Written | None:
+    match shape:
+        case "Yn":
+            return _Written((values[0], month, values[1]), ("ymd",))
+        case "nn" if not month_first:
+            return _Written((values[0], month, values[1]), ("dmy", "ymd"))
+        case "nY" | "nn":
+            return _Written((values[0], month, values[1]), ("dmy",))
+        case "Y" | "n" if month_first or shape == "Y":
+            return _Written((1, month, values[0]), ("dmy",))
+    return None
+
+
+def _days(dates: Sequence[_Written], order: DateOrder) -> pd.DatetimeIndex:
+    """The column read in one order, with NaT where that gives no date."""
+    fields = np.array([date.fields for date in dates])
+    orders = np.array([order if order in date.orders else date.orders[0] for date in dates])
+    year = np.where(orders == "ymd", fields[:, 0], fields[:, 2])
+    month = np.where(orders == "mdy", fields[:, 0], fields[:, 1])
+    day = np.select([orders == "dmy", orders == "mdy"], [fields[:, 0], fields[:, 1]], fields[:, 2])
+    year = _with_century(year)
+    packed = np.where((year > 1677) & (year < 2262), 10_000 * year + 100 * month + day, 0)  # pandas' range
+    return pd.to_datetime(packed.astype(str), format="%Y%m%d", errors="coerce")
+
+
+def _with_century(years: np.ndarray) -> np.ndarray:
+    """Two-digit years as one run that ends between 1950 and 2049; a fixed pivot could cut it in two."""
+    short = np.unique(years[years < 100])
+    if short.size == 0:
+        return years
+    last = short[np.diff(short, append=short[0] + 100).argmax()]
+    return np.where(years < 100, last + (2000 if last < 50 else 1900) - (last - years) % 100, years)
+
+
+def _choose_reading(
+    readings: dict[DateOrder, pd.DatetimeIndex], cells: Sequence[str], lines: Sequence[int]
+) -> DateOrder:
+    valid = {order: days for order, days in readings.items() if not days.hasnans}
+    if not valid:
+        order = min(readings, key=lambda order: readings[order].isna().sum())
+        row = readings[order].isna().argmax()
+        if all(pd.isna(days[row]) for days in readings.values()) and len(readings) > 1:
+            raise InputError(f"Line {lines[row]}: there is no such date as '{cells[row]}'. Correct it.")
+        raise InputError(
+            f"Line {lines[row]}: '{cells[row]}' is no date when the column is read "
+            f"{_ORDER_NAMES[order]}. Correct it, or give the order with --date-order."
+        )
+
+    steps = {order: np.abs(np.diff(days.unique()) / np.timedelta64(1, "D")) for order, days in valid.items()}
+    if len(valid) > 1 and all(step.size for step in steps.values()):
+        # Days taken for two-digit years jump a year from row to row.
+        yearly = [order for order in valid if np.median(steps[order]) > 300]
+        if "ymd" in valid and len(yearly) < len(valid):
+            ruled_out = yearly if len(cells) > 31 else ["ymd"] if "ymd" in yearly else []
+            valid = {order: days for order, days in valid.items() if order not in ruled_out}
+        # Years of unbroken months are no accident: the other reading is twelve days of each January.
+        monthly = [order for order in valid if np.isin(steps[order], range(28, 32)).all()]
+        if len(cells) > 24 and len(monthly) == 1:
+            return monthly[0]
+
+    first, *others = valid
+    named_months = "mdy" not in readings  # 02-Jan-20 is day first unless the column shows otherwise
+    for other in others:
+        if not named_months and (differs := valid[first] != valid[other]).any():
+            row = differs.argmax()
+            raise InputError(
+                f"Line {lines[row]}: '{cells[row]}' may be {valid[first][row].date()} or "
+                f"{valid[other][row].date()}, and no other date settles it. "
+                f"Pass {' or '.join(f'--date-order {order}' for order in valid)}."
+            )
+    return first
+
+
+def _refuse_to_sort_doubtful(dates: Sequence[_Written], cells: Sequence[str], lines: Sequence[int]) -> None:
+    """Disorder is a sign of misread dates in two cases, where sorting would hide the damage."""
+    # A spreadsheet converts the dates that its own order allows, wrongly, and leaves the rest as text.
+    as_text = [len(date.orders) > 1 for date in dates]
+    if len(set(as_text)) > 1:
+        row = as_text.index(not as_text[0])
+        raise InputError(
+            f"Line {lines[row]}: the dates are out of order and change spelling, from '{cells[0]}' to "
+            f"'{cells[row]}', so some may have day and month swapped. Write them all in one way."
+        )
+    if re.fullmatch(r"\D+\d\d?", cells[0]):  # Jan-20 was taken for a month of 2020
+        raise InputError(f"Line {lines[0]}: '{cells[0]}' has no year. Write the dates in full.")
+
+
+def _from_numbers(cells: Sequence[str], notes: list[str]) -> pd.DatetimeIndex | None:
+    """Dates kept as plain numbers, which their size tells apart."""
+    if not all(cell and _DECIMAL.fullmatch(cell) for cell in cells):
+        return None
+    numbers = pd.to_numeric([cell.replace(",", ".") for cell in cells], errors="coerce")
+    low, high = numbers.min(), numbers.max()
+    if low > 2200 and high < 80_000:
+        notes.append("Dates are Excel serial numbers.")
+        return pd.to_datetime(numbers, unit="D", origin="1899-12-30").round("s")
+    for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if low > -2e9 * per_second and 1e8 * per_second < high < 4e9 * per_second:
+            notes.append("Dates are Unix times, in UTC.")
+            return pd.to_datetime(numbers, unit=unit)
+    for width, pattern in ((4, "%Y"), (6, "%Y%m"), (6, "%y%m%d"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
+        if all(len(cell) == width for cell in cells):
+            dates = pd.to_datetime(cells, format=pattern, errors="coerce")
+            if not dates.hasnans and dates.min().year > 1677 and dates.max().year < 2100:
+                return dates
+    return None
+
+
+def _without_idle_times(moments: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Times of day are kept for intraday data only. Elsewhere they would hide a repeated date."""
+    days = moments.normalize()
+    intraday = days.duplicated(keep=False).mean() > 0.5 and moments.nunique() > days.nunique()
+    return (moments if intraday else days).as_unit("us")

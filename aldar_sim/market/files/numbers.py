@@ -1,0 +1,114 @@
+"""Cells to numbers: decimal commas, thousands marks, currency signs, and marks for no value."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from aldar_sim.errors import InputError
+
+DecimalMark = Literal[".", ","]
+
+_MISSING = re.compile(
+    r"|\.{1,3}|[-–—−]{1,3}|\?|null|none|nil|nan|nat|missing|<na>|\\n|k\.a\.|#?n[./]?[ad]\.?"
+    r"|#n/a n/a|#nv|#n/b|#н/д",  # Bloomberg, and Excel in other languages
+    re.IGNORECASE,
+)
+_CURRENCY = (
+    r"(?:[A-Z]{0,3}[$¢£¤¥\u20a0-\u20c0]|[Kk]r\.?|Fr\.|Rs\.?|Rp|zł|Kč|Ft|TL|руб\.?|[元円원]|USDT?|EUR|GB[PXp]|"
+    r"JPY|CHF|CNY|CAD|AUD|NZD|HKD|SGD|INR|KRW|BRL|MXN|RUB|TRY|ZAR|SEK|NOK|DKK|PLN|CZK|HUF)"
+)
+_DRESSED = re.compile(rf"([-+]?) ?(?:{_CURRENCY} ?)?([-+]?[\d.,][\d.,' eE+-]*?) ?(?:{_CURRENCY}|%)?")
+_PLAIN = re.compile(r"[-+]?[\d.,]+")
+_SIGNS = str.maketrans("−–‐‑’‘`", "----'''")
+
+
+def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two before the last are the Indian way: 1,23,456.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+[{thousands}]\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+
+
+_SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+
+
+class Stored(str):
+    """A number that a workbook stores as a number, so that its point is surely a decimal point."""
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return any(_value(cell, mark) is not None for mark in _SPELLINGS)
+
+
+def parse_numbers(cells: Sequence[str], lines: Sequence[int], decimal: DecimalMark) -> list[float]:
+    values = []
+    for cell, line in zip(cells, lines, strict=True):
+        if (value := _value(cell, decimal)) is None:
+            if is_number(cell):
+                raise InputError(
+                    f"Line {line}: '{cell}' is not a number where the decimal mark is '{decimal}'. "
+                    "Correct it, or set the mark with --decimal."
+                )
+            raise InputError(f"Line {line}: '{cell[:40]}' is not a number. Correct it, or leave it empty.")
+        values.append(value)
+    return values
+
+
+def decimal_mark(
+    cells: Sequence[str], lines: Sequence[int], neighbours: Iterable[str], delimiter: str
+) -> DecimalMark:
+    """The mark that the column shows, or else the other columns. 1.234 and 1,234 alone show none."""
+    if mark := _mark_shown(cells):
+        return mark
+    readings = ({_value(cell, "."), _value(cell, ",")} - {None} for cell in cells)
+    unsure = [row for row, values in enumerate(readings) if len(values) == 2]
+    if not unsure or (delimiter == "," and not any("," in cell for cell in cells)):
+        return "."
+    if mark := _mark_shown(neighbours):
+        return mark
+    # The readings then differ by a factor of 1,000 throughout, which leaves the returns as they are.
+    same_returns = len(unsure) == len(cells) and all((_value(cell, ".") or 0) > 0 for cell in cells)
+    if same_returns and delimiter != ";":
+        return "."
+    cell = cells[unsure[0]]
+    raise InputError(
+        f"Line {lines[unsure[0]]}: '{cell}' may be {_value(cell, '.'):g} or {_value(cell, ','):g}. "
+        "Give the decimal mark: --decimal . or --decimal ,"
+    )
+
+
+def _mark_shown(cells: Iterable[str]) -> DecimalMark | None:
+    """A vote among the cells that read one way only, so that the odd one out gets the blame."""
+    lead = 0
+    for cell in cells:
+        lead += (_value(cell, ".") is not None) - (_value(cell, ",") is not None)
+        if abs(lead) > 20:
+            break
+    return None if lead == 0 else "." if lead > 0 else ","
+
+
+def _value(cell: str, decimal: DecimalMark) -> float | None:
+    if isinstance(cell, Stored):
+        return float(cell)
+    digits = cell if _PLAIN.fullmatch(cell) else _undressed(cell)
+    if not _SPELLINGS[decimal].fullmatch(digits):
+        return None
+    value = float(digits.translate(_TO_PYTHON[decimal]))
+    return value if math.isfinite(value) else None
+
+
+def _undressed(cell: str) -> str:
+    """Sign, digits and marks, without a currency or percent sign. Empty if the cell is no number."""
+    if len(cell) > 60:
+        return ""
+    text = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    if accounting := re.fullmatch(rf"(?:{_CURRENCY} ?)?\((.+)\)|([^-]+)-", text):
+        text = "-" + (accounting[1] or accounting[2])
+    match = _DRESSED.fullmatch(text)
+    return match[1] + match[2] if match else ""
