@@ -10,7 +10,14 @@ import numpy as np
 
 from aldar_sim.kernels import status
 from aldar_sim.kernels.jit import Floats, Ints, helper, kernel, use_widest_vectors, vectorized
-from aldar_sim.kernels.likelihood import BLOCK, SCRATCH_ROWS, evaluate, mean_and_scale, scale_blocks, sum_of_logs
+from aldar_sim.kernels.likelihood import (
+    BLOCK,
+    SCRATCH_ROWS,
+    evaluate,
+    mean_and_scale,
+    scale_blocks,
+    sum_of_logs,
+)
 from aldar_sim.kernels.linalg import cholesky, solve
 
 OMEGA_FLOOR = 1e-8  # as a share of the data's typical size
@@ -113,7 +120,9 @@ def _project(theta: Floats, length: float, work: _Work, out: Floats) -> None:
 
 
 @helper
-def _climb(y: Floats, first: int, theta: Floats, tie: Ints, exact: bool, work: _Work) -> tuple[float, int, int]:
+def _climb(
+    y: Floats, first: int, theta: Floats, tie: Ints, exact: bool, work: _Work
+) -> tuple[float, int, int]:
     """Move θ to a local maximum. Return the likelihood, the number of steps and the status."""
     rows, score, curvature = work.rows, work.score, work.curvature
     value = evaluate(y, first, theta, exact, rows, score, curvature)[0]

@@ -50,7 +50,9 @@ def _autocorrelations(x: Floats, mean: float, centred: Floats, out: Floats) -> N
 
 
 @vectorized
-def _fill_past(y: Floats, scale: Floats, shocks: Floats, start: int, lags: int, xi_variance: float, past: Floats) -> None:
+def _fill_past(
+    y: Floats, scale: Floats, shocks: Floats, start: int, lags: int, xi_variance: float, past: Floats
+) -> None:
     """Column t of `past`, for residual number start + t."""
     use_widest_vectors()
     order = (len(past) - 2 * lags) // 3
@@ -76,7 +78,16 @@ def _shock_of(row: int, lags: int, order: int) -> int:
 
 
 @helper
-def _sums(y: Floats, scale: Floats, shocks: Floats, xi_variance: float, factored: bool, past: Floats, u: Floats, g: Floats) -> None:
+def _sums(
+    y: Floats,
+    scale: Floats,
+    shocks: Floats,
+    xi_variance: float,
+    factored: bool,
+    past: Floats,
+    u: Floats,
+    g: Floats,
+) -> None:
     """Over t > p + M, the sums of (lagged residuals) × (Y/σ, X/σ)' in `u`, and of v_t v_t' in `g`."""
     lags, order, terms = len(u) // 2, u.shape[1] // 3, shocks.shape[1]
     for start in range(lags, terms, BLOCK):
@@ -101,7 +112,11 @@ def mixed_portmanteau(series: Floats, filtered: Filtered, breads: Floats, lags: 
     order, tested, used = size // 3, 2 * lags, terms - lags
     out = Mixed(np.empty(count), np.empty((count, tested)), np.empty((count, tested)))
     shocks, centred, past = np.empty((3, terms)), np.empty(terms), np.empty((tested + size, BLOCK))
-    u, v, g = np.empty((tested, size)), np.zeros((tested, tested + size)), np.empty((tested + size, tested + size))
+    u, v, g = (
+        np.empty((tested, size)),
+        np.zeros((tested, tested + size)),
+        np.empty((tested + size, tested + size)),
+    )
     vgv, products, scratch = np.empty((tested, tested)), np.empty((3, 3)), np.empty(tested + size)
     for r in range(count):
         mean, tau1, tau2 = _fill_shocks(filtered.residuals[r], shocks)
@@ -115,7 +130,9 @@ def mixed_portmanteau(series: Floats, filtered: Filtered, breads: Floats, lags: 
                 products[a, b] = dot(shocks[a][lags:], shocks[b][lags:]) / used if factored else 1.0
         for a in range(len(g)):
             for b in range(a + 1):
-                g[a, b] = g[b, a] = g[a, b] / used * products[_shock_of(a, lags, order), _shock_of(b, lags, order)]
+                g[a, b] = g[b, a] = (
+                    g[a, b] / used * products[_shock_of(a, lags, order), _shock_of(b, lags, order)]
+                )
         for a in range(tested):
             for k in range(size):
                 u[a, k] *= -(1.0 if a < lags else tau1 if k < order else tau2) / used

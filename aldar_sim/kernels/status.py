@@ -1,5 +1,7 @@
 """What became of one series. Kernels return these codes in place of raising."""
 
+from aldar_sim.kernels.jit import Ints
+
 OK, OUT_OF_RANGE, CONSTANT, ONE_SIGNED, SINGULAR, COLLAPSED, STALLED, ITERATION_LIMIT, EXPLOSIVE = range(9)
 
 REASONS = {
@@ -12,3 +14,8 @@ REASONS = {
     ITERATION_LIMIT: "no convergence: the iteration limit was reached",
     EXPLOSIVE: "explosive path",
 }
+
+
+def reasons(codes: Ints) -> dict[int, str]:
+    """Row number → reason, for the rows that failed."""
+    return {row: REASONS[codes[row]] for row in codes.nonzero()[0].tolist()}

@@ -49,7 +49,11 @@ def one_of(name: str, value: Any, *choices: Any) -> None:
 def as_series(values: ArrayLike) -> Floats:
     """A private, contiguous float64 copy of one series."""
     try:
-        array = np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+        array = (
+            np.ma.filled(values.astype(float), np.nan)
+            if isinstance(values, np.ma.MaskedArray)
+            else np.asarray(values)
+        )
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype}")
         y = array.astype(np.float64, order="C")
@@ -60,7 +64,9 @@ def as_series(values: ArrayLike) -> Floats:
     if y.ndim != 1:
         raise InputError(f"Expected one series, but got an array of shape {y.shape}. Pass a single column.")
     if len(y) > MAX_LENGTH:
-        raise InputError(f"The series has {len(y):,} points, past the limit of {MAX_LENGTH:,}. Pass a part of it.")
+        raise InputError(
+            f"The series has {len(y):,} points, past the limit of {MAX_LENGTH:,}. Pass a part of it."
+        )
     return y
 
 

@@ -73,13 +73,13 @@ class Spec:
         """Where in θ each free parameter is found."""
         return self.loading.argmax(axis=1)
 
-    def require_length(self, n: int) -> None:
+    def require_length(self, n: int, what: str = "series") -> None:
         """Refuse a series with fewer than ten terms in its likelihood, or than two a parameter."""
         needed = self.order + max(10, 2 * len(self.names))
         if n < needed:
             raise InputError(
-                f"Too few points: {self} needs at least {needed}, but the series has {n}. "
-                "Use a longer series or a lower order."
+                f"Too few points: {self} needs at least {needed}, but the {what} has {n}. "
+                f"Use a longer {what} or a lower order."
             )
 
 

@@ -1,0 +1,100 @@
+"""One study from its definition to its record: check everything, compute what is missing, summarize, compare."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from aldar_sim.study import record
+from aldar_sim.study.comparison import compare
+from aldar_sim.study.definition import Definition
+from aldar_sim.study.design import Cell, Design
+from aldar_sim.study.grid import Factors
+from aldar_sim.study.layouts import Dimensions, check_layouts
+from aldar_sim.study.own_methods import OwnMethod
+from aldar_sim.study.precision import Target, run_to_precision
+from aldar_sim.study.published import read_published
+from aldar_sim.study.runner import Workers, fill
+from aldar_sim.study.schema import KEYS
+from aldar_sim.study.store import Store
+from aldar_sim.study.summary import ALL, reported, summarize
+from aldar_sim.study.theory import asymptotic_power
+
+
+def _prepare(definition: Definition, cells: list[Factors], keys: Dimensions) -> pd.DataFrame | None:
+    """Check the layouts, and return the published figures if there are any."""
+    levels = {name: list(dict.fromkeys(cell[name] for cell in cells)) for name in cells[0]}
+    check_layouts(definition, {**levels, **keys})
+    published = definition.study.published
+    return read_published(definition, published, cells[0]) if published else None
+
+
+def prepare(design: Design) -> pd.DataFrame | None:
+    """The checks that remain once a design is resolved. Returns the published figures."""
+    methods = {method.identity: method for cell in design.cells for method in cell.methods.values()}.values()
+    quantities = [*dict.fromkeys(name for method in methods for name, _ in method.columns), ALL]
+    keys = {
+        "method": list(design.study.methods),
+        "quantity": None if any(isinstance(method, OwnMethod) for method in methods) else quantities,
+        "measure": [measure.name for measure in reported(design)]
+        + ["mean"] * (not design.study.measures.report),
+    }
+    return _prepare(design.definition, [cell.factors for cell in design.cells], keys)
+
+
+def _units(design: Design, counts: dict[Cell, int]) -> pd.DataFrame:
+    return pd.DataFrame(
+        cell.factors | {"method": label, "unit": unit, "replications": counts[cell]}
+        for cell in design.cells
+        for label, unit in cell.units.items()
+    )
+
+
+def _truths(design: Design, summary: pd.DataFrame) -> pd.DataFrame:
+    """The true value of each estimated quantity, which plots of the raw estimates need."""
+    quantities, rows = summary["quantity"].unique(), []
+    for cell in design.cells:
+        truth = cell.truth
+        rows += [cell.factors | {"quantity": name, "truth": truth.get(name, math.nan)} for name in quantities]
+    return pd.DataFrame(rows)
+
+
+def simulate(design: Design, store: Store, workers: Workers, target: Target | None = None) -> record.Record:
+    """Run a simulation, or just summarize it if the store has it all."""
+    definition, study, frames = design.definition, design.study, {}
+    figures = prepare(design)
+    if study.measures.asymptotic:
+        with definition.at("measures.asymptotic"):
+            frames["asymptotic"] = asymptotic_power(design)
+    if target:
+        counts, notes = run_to_precision(design, store, target, workers)
+    else:
+        counts, notes = dict.fromkeys(design.cells, study.replications), []
+        fill(design, store, {cell: range(count) for cell, count in counts.items()}, workers)
+    summary, failures = summarize(design, store, counts)
+    frames |= {"summary": summary, "failures": failures}
+    if idle := [name for name in study.measures.report if name not in set(summary["measure"])]:
+        notes.append(
+            f"No output has what {', '.join(idle)} needs: its field, a true value, or the baseline's name for the quantity."
+        )
+    if any(figure.kind in ("zip", "qq") for figure in study.figure):
+        frames["truth"] = _truths(design, summary)
+    if study.published:
+        with definition.at("published"):
+            frames["comparison"] = compare(summary, figures, study.published.replications)
+    folder, units = store.folder.parent, _units(design, counts)
+    return record.Record(
+        definition.name, folder, definition.plain_data(), frames, notes, record.provenance(), units
+    )
+
+
+def calculate(definition: Definition, folder: Path, workers: Workers) -> record.Record:
+    """Run a study that has no replications."""
+    from aldar_sim.study import deterministic  # simulations start sooner without it
+
+    figures = _prepare(definition, deterministic.cells_of(definition), dict.fromkeys(KEYS))
+    frames, notes = deterministic.find(definition, workers)
+    if figures is not None:
+        with definition.at("published"):
+            frames["comparison"] = compare(frames["summary"], figures, None)
+    return record.Record(definition.name, folder, definition.plain_data(), frames, notes, record.provenance())

@@ -1,0 +1,47 @@
+"""Random streams, keyed by content: the seed, the innovation law, n and the replication.
+
+Replication r draws its innovations from NumPy's SFC64, whose state is block r of a Philox stream keyed by
+the rest. Philox can start at any block, so a batch needs no other batch, and one generator serves a whole
+batch: the kernel rewrites its four words of state for each replication, with no return to Python.
+"""
+
+import ctypes
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from aldar_sim.kernels.jit import Floats
+from aldar_sim.model.innovations import Law
+
+_STATE_WORDS = 4
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The streams that all cells with this law and n have in common."""
+
+    seed: int
+    law: Law
+    n: int
+
+    def _key(self, purpose: str) -> int:
+        text = repr((self.seed, self.law.family, self.law.df, self.law.xi, self.n, purpose))
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:16], "little")
+
+    def innovations(self, replications: range, length: int) -> Floats:
+        """One row of draws a replication."""
+        philox = np.random.Philox(key=self._key("innovations"), counter=replications.start)
+        seeds = philox.random_raw(_STATE_WORDS * len(replications)).reshape(-1, _STATE_WORDS)
+        bits = np.random.SFC64(0)
+        memory = (ctypes.c_uint64 * _STATE_WORDS).from_address(bits.ctypes.state_address)
+        state = np.frombuffer(memory, np.uint64)
+        if not np.array_equal(state, bits.state["state"]["state"]):
+            raise RuntimeError(
+                f"NumPy {np.__version__} lays out SFC64's state in a way that is not supported."
+            )
+        return self.law.draw_rows(np.random.Generator(bits), state, seeds, length)
+
+    def generator(self, purpose: str, replication: int) -> np.random.Generator:
+        """A stream of its own for a user's process or method."""
+        return np.random.default_rng(np.random.SeedSequence(self._key(purpose), spawn_key=(replication,)))

@@ -1,0 +1,152 @@
+"""Running, checking, merging and loading studies: the harness and its reports, put together."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from aldar_sim.errors import InputError
+from aldar_sim.model.checks import one_of
+from aldar_sim.parallel import Backend, worker_count
+from aldar_sim.report.formats import as_latex, as_markdown
+from aldar_sim.report.layout import layouts
+from aldar_sim.report.results import Results
+from aldar_sim.report.verdict import failure_notes
+from aldar_sim.study import execution, record, shards
+from aldar_sim.study.definition import ExtraMethods, Source, read_definition
+from aldar_sim.study.design import resolve
+from aldar_sim.study.files import write_atomically
+from aldar_sim.study.precision import Target
+from aldar_sim.study.runner import Workers, fill
+from aldar_sim.study.schema import Simulation
+from aldar_sim.study.store import Store
+
+Folder = str | PathLike[str]
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[Path]:
+    try:
+        yield folder
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror or error}. Make room or choose another --out; "
+            "the same command then goes on from what is stored."
+        ) from None
+
+
+def _open_store(folder: Path) -> Store:
+    store = Store(folder)
+    if store.damaged:
+        store.set_damaged_aside()
+        warnings.warn(
+            f"{len(store.damaged)} damaged chunk(s) in {store.folder} were set aside, and are computed again.",
+            stacklevel=3,
+        )
+    return store
+
+
+def _publish(found: record.Record) -> Results:
+    found.folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(found.folder / ".lock"):  # so that the folder's files all come from one run
+        if found.study.figure:
+            from aldar_sim.report.figures import draw_all  # Matplotlib is slow to import
+
+            found = replace(found, notes=[*found.notes, *draw_all(found)])
+        record.save(found)
+        for table in layouts(found, [*found.notes, *failure_notes(found)]):
+            write_atomically(found.folder / f"{table.name}.md", as_markdown(table) + "\n")
+            write_atomically(found.folder / f"{table.name}.tex", as_latex(table) + "\n")
+    return Results(found)
+
+
+def _workers(jobs: int | None, backend: Backend | None, scheduler: str | None, progress: bool) -> Workers:
+    one_of("--backend", backend, None, "threads", "processes")
+    return Workers(worker_count(jobs), backend, scheduler, progress)
+
+
+def run(
+    study: Source,
+    *,
+    reps: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: Folder = "results",
+    methods: ExtraMethods | None = None,
+    mcse: float | None = None,
+    measures: Sequence[str] = (),
+    min_reps: int | None = None,
+    max_reps: int | None = None,
+    backend: Backend | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Results:
+    """Run a study, computing only what `out`/<name> lacks, and write its summary, tables and figures there.
+
+    `study` is a shipped name, a TOML file, or a mapping with the same content. `methods` adds methods by
+    label, each a function or a mapping like a [methods.<label>] section. With `mcse`, each cell runs until
+    its `measures` are that precise, between `min_reps` and `max_reps` replications. `jobs`, `backend` and
+    `scheduler` (a Dask address) say where the work is done, and change no result.
+    """
+    definition, workers = (
+        read_definition(study, reps, seed, methods),
+        _workers(jobs, backend, scheduler, progress),
+    )
+    if mcse is None and (measures or min_reps is not None or max_reps is not None):
+        raise InputError("--measure, --min-reps and --max-reps belong with --mcse. Add it, or use --reps.")
+    if mcse is not None and reps is not None:
+        raise InputError(
+            "--mcse chooses the number of replications. Bound it with --min-reps and --max-reps, not --reps."
+        )
+    with _writing_to(Path(out, definition.name)) as folder:
+        if not isinstance(definition.study, Simulation):
+            return _publish(execution.calculate(definition, folder, workers))
+        design = resolve(definition)
+        target = None if mcse is None else Target.of(design, mcse, measures, min_reps, max_reps)
+        return _publish(execution.simulate(design, _open_store(folder), workers, target))
+
+
+def check(study: Source, **options: Any) -> Results:
+    """`run`, for a study with published figures. See `passed` and `comparison` on the result."""
+    definition = read_definition(study, methods=options.get("methods"))
+    if definition.study.published is None:
+        raise InputError(
+            f"{definition.origin} has no [published] figures to check against. Add them, or use `run`."
+        )
+    return run(study, **options)
+
+
+def load(folder: Folder) -> Results:
+    """Open a study's results, such as results/table1, whatever version made them. Nothing is run."""
+    return Results(record.read(Path(folder)))
+
+
+def run_shard(study: str, shard: str, reps: int | None, seed: int | None, out: Path, **where: Any) -> Path:
+    """Compute one shard's replications, and no summary."""
+    part, design, workers = (
+        shards.Shard.parse(shard),
+        resolve(read_definition(study, reps, seed)),
+        _workers(**where),
+    )
+    execution.prepare(design)
+    with _writing_to(out / design.definition.name) as folder:
+        store = _open_store(folder)
+        shards.announce(design, store, part)
+        fill(design, store, dict.fromkeys(design.cells, part.of(design.study.replications)), workers)
+    return folder
+
+
+def merge(study: str, folders: Sequence[Path], reps: int | None, seed: int | None, out: Path) -> Results:
+    """Gather shards into `out` and summarize them. Nothing is computed."""
+    name = read_definition(study).name
+    sources = shards.study_folders(name, folders or [out])
+    plan = shards.planned(sources, reps, seed)
+    design = resolve(read_definition(study, plan["replications"], plan["seed"]))
+    with _writing_to(out / name) as folder:
+        shards.gather(design, plan, sources, folder)
+        return _publish(execution.simulate(design, _open_store(folder), Workers()))
