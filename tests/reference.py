@@ -17,9 +17,9 @@ def simulate(eta, alpha, omega, beta_plus, beta_minus):
 def design(y, p, symmetric=False, first=None):
     """The response, Y and X."""
     first = first or p
-    lags = np.column_stack([y[first - i : len(y) - i] for i in range(1, p + 1)])
+    lags = np.array([y[first - i : len(y) - i] for i in range(1, p + 1)]).T  # column-major, which is faster
     parts = [np.abs(lags)] if symmetric else [np.maximum(lags, 0), -np.minimum(lags, 0)]
-    return y[first:], lags, np.column_stack([np.ones(len(lags)), *parts])
+    return y[first:], lags, np.vstack([np.ones(len(lags)), *(part.T for part in parts)]).T
 
 
 def residuals(theta, response, Y, X):

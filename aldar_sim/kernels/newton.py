@@ -26,7 +26,7 @@ _ARMIJO = 1e-4
 # The KKT residual in the Hessian's metric, which is twice the likelihood left to gain. The step that
 # passes this test is still taken, and that squares the error.
 _TOLERANCE = 1e-7
-_MAX_ITERATIONS = 200
+_MAX_ITERATIONS = 1000  # most fits take six; a short series can creep past a saddle for hundreds
 _MAX_HALVINGS = 40
 
 # Columns of the result, after θ.

@@ -32,7 +32,7 @@ def zip_plot(record: Record, panels: Panels) -> None:
     """95% intervals about the true value, ranked by |z|. With right coverage, the top 5% miss (Morris, White and Crowther)."""
     raw = _replications(record, panels).dropna(subset="_z")
     extra = unplaced(raw, [*record.factors, "method", "quantity"], [*panels.spec.rows, *panels.spec.columns])
-    for axes, panel in panels.grid(raw, 1.6, extra, sharex="col", sharey=True):
+    for axes, panel in panels.grid(raw, 1.6, extra, sharey=True):
         if panel.empty:
             continue
         ranked, centiles = panel.sort_values("_z", key=np.abs), (np.arange(_INTERVALS) + 0.5) / _INTERVALS

@@ -50,6 +50,7 @@ def power(record: Record, panels: Panels) -> None:
             low, high = curve["value"] - _Z * curve["mcse"], curve["value"] + _Z * curve["mcse"]
             axes.fill_between(curve[x], low, high, color=look(number)["color"], alpha=0.15, linewidth=0)
             axes.plot(curve[x], curve["value"], label=caption, linewidth=0.7, **look(number))
+        for _, _, curve in panels.split(panel.sort_values(x), series):
             if "_limit" in curve and curve["_limit"].notna().all():
                 axes.plot(
                     curve[x], curve["_limit"], color="black", linewidth=1.1, label="asymptotic", zorder=3
@@ -101,6 +102,8 @@ def nested_loop(record: Record, panels: Panels) -> None:
             axes.step(
                 edges, [*values, values[-1]], where="post", label=caption, **look(number) | {"marker": ""}
             )
+        for ideal in set(map(_ideal, panel["measure"])) - {0.0}:
+            axes.axhline(ideal, **GUIDE)
         (low, high), ticks = axes.get_ylim(), axes.get_yticks()
         lane = 0.2 * (high - low)
         for depth, name in enumerate(loops):

@@ -1,0 +1,67 @@
+# `make help` lists the targets. Each sets up .venv if it has to.
+PYTHON ?= python3
+BIN := .venv/bin
+SIM := $(BIN)/aldar-sim
+OPTIONS := $(if $(REPS),--reps $(REPS)) $(if $(SEED),--seed $(SEED)) $(if $(JOBS),--jobs $(JOBS)) $(if $(OUT),--out "$(OUT)")
+
+# Studies with published figures are checked; the others are run.
+CHECKED := table1 table2 table3 table4 power table5 table6
+UNCHECKED := stationarity table2_leads improved_qlr improved_portmanteau laplace
+
+.PHONY: help all check report test lint bench pins $(CHECKED) $(UNCHECKED)
+
+help:
+	@echo "make table1 ... table6   reproduce a table of the paper and check it"
+	@echo "make power               Figure 2, the local power curves"
+	@echo "make stationarity        Figure 1, the stationarity regions"
+	@echo "make laplace             a comparison; also improved_qlr, improved_portmanteau, table2_leads"
+	@echo "make check               check every study that has published figures"
+	@echo "make all                 run every study"
+	@echo "make report              write results/report.html"
+	@echo "make test, make lint     the tests; ruff and mypy"
+	@echo "make bench               speed against SciPy and arch, waiting times, quality of the optima"
+	@echo "make pins                refresh requirements.txt"
+	@echo "Options: REPS=10000 JOBS=2 SEED=7 OUT=elsewhere PYTHON=python3.12"
+
+$(CHECKED): .venv/installed
+	@$(SIM) check $@ $(OPTIONS)
+
+$(UNCHECKED): .venv/installed
+	@$(SIM) run $@ $(OPTIONS)
+
+check: .venv/installed
+	@$(SIM) check $(CHECKED) $(OPTIONS)
+
+all: .venv/installed
+	@$(SIM) run $(CHECKED) $(UNCHECKED) $(OPTIONS)
+
+report: .venv/installed
+	@$(SIM) report $(if $(OUT),"$(OUT)")
+
+test: .venv/installed-dev
+	$(BIN)/pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	@$(BIN)/python -m benchmarks.ratios
+	@$(BIN)/python -m benchmarks.waiting
+	@$(BIN)/python -m benchmarks.optima
+
+pins:
+	$(PYTHON) -m venv --clear .venv
+	$(BIN)/pip install --quiet --editable ".[arch,distributed,dev]"
+	$(BIN)/pip freeze --exclude-editable > requirements.txt
+
+.venv/installed: pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 14) else "Needs Python 3.11 to 3.13: make PYTHON=python3.12 ...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable ".[arch]"
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable ".[arch,distributed,dev]"
+	@touch $@
