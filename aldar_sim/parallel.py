@@ -80,12 +80,13 @@ def completed(
 ) -> Iterator[Iterator[Result]]:
     """The tasks' results as they finish. Leaving the block abandons the rest."""
     with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))  # joblib's threads would each start a full BLAS pool
         config: dict[str, Any] = {"backend": "threading", "n_jobs": jobs}
         if scheduler:
             config = {"backend": "dask", "client": stack.enter_context(_connect(scheduler)), "n_jobs": -1}
         elif backend == "processes":
             config |= {"backend": "loky", "initializer": _exit_with, "initargs": (os.getpid(),)}
+        elif jobs > 1:
+            stack.enter_context(threadpool_limits(1))  # or each thread would start a full BLAS pool
         stack.enter_context(joblib.parallel_config(**config))
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="joblib", message=r"\d+ tasks ")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aldar_sim.kernels.jit import Floats, kernel
-from aldar_sim.kernels.likelihood import BLOCK, SCRATCH_ROWS, evaluate, mean_and_scale, scale_blocks
+from aldar_sim.kernels.jit import Floats, helper, kernel
+from aldar_sim.kernels.likelihood import MOMENTS, evaluate, mean_and_scale, scratch_rows
 from aldar_sim.kernels.linalg import dot, invert, sandwich
 
 
@@ -20,6 +20,16 @@ class Information(NamedTuple):
     kappa2: Floats  # mean(η⁴) − 1
 
 
+@helper
+def _scale_blocks(moments: Floats, cross: float, scale: float, out: Floats) -> None:
+    """Multiply the (α, β) blocks by `cross` and the (β, β) block by `scale`: (0, 2) gives Σ, (κ₁, κ₂) Ω."""
+    order = len(moments) // 3
+    for i in range(len(moments)):
+        for j in range(len(moments)):
+            factor = cross if (i < order) != (j < order) else 1.0 if i < order else scale
+            out[i, j] = factor * moments[i, j]
+
+
 @kernel
 def information(series: Floats, first: int, loading: Floats, thetas: Floats) -> Information:
     """The sandwich at each row of `thetas`. `loading` has a row of ∂θ/∂φ for each free parameter φ."""
@@ -28,16 +38,16 @@ def information(series: Floats, first: int, loading: Floats, thetas: Floats) -> 
         np.empty((count, free)), np.empty((count, free, free)), np.empty((count, free, free)),
         np.empty(count), np.empty(count),
     )  # fmt: skip
-    rows, score, scratch = np.empty((SCRATCH_ROWS, BLOCK)), np.empty(size), np.empty(size)
+    rows, score, scratch = scratch_rows(), np.empty(size), np.empty(size)
     moments, full, reduced = np.empty((size, size)), np.empty((size, size)), np.empty((free, free))
     for r in range(count):
-        _, kappa1, kappa2 = evaluate(series[r], first, thetas[r], np.bool_(False), rows, score, moments)
+        _, kappa1, kappa2 = evaluate(series[r], first, thetas[r], MOMENTS, rows, score, moments)
         for i in range(free):
             out.score[r, i] = dot(loading[i], score)
-        scale_blocks(moments, 0.0, 2.0, full)
+        _scale_blocks(moments, 0.0, 2.0, full)
         sandwich(loading, full, scratch, reduced)
         out.log_det[r] = invert(reduced, out.bread[r]) - free * math.log(series.shape[1] - first)
-        scale_blocks(moments, kappa1, kappa2, full)
+        _scale_blocks(moments, kappa1, kappa2, full)
         sandwich(loading, full, scratch, reduced)
         sandwich(out.bread[r], reduced, scratch, out.covariance[r])
         out.kappa2[r] = kappa2

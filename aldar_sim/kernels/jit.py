@@ -57,6 +57,11 @@ def helper(function: Function) -> Function:
     return numba.njit(function, **_INNER)
 
 
+def allocator(function: Function) -> Function:
+    """A helper that may allocate, for a kernel to call before its loop."""
+    return numba.njit(function, **_COMMON)
+
+
 def vectorized(function: Function) -> Function:
     """A helper whose sums may be reordered into SIMD lanes. NaN and infinity keep their meaning."""
     return numba.njit(function, fastmath={"reassoc", "contract", "nsz"}, **_INNER)

@@ -9,12 +9,25 @@ import math
 
 import numpy as np
 
-from aldar_sim.kernels.jit import Floats, helper, use_widest_vectors, vectorized
+from aldar_sim.kernels.jit import Floats, allocator, helper, use_widest_vectors, vectorized
 
-BLOCK = 512  # points at a time: the scratch rows stay in the L1 cache
-SCRATCH_ROWS = 5
-# The rows of the scratch: the derivatives of ℓ_t in the conditional mean μ_t and scale σ_t.
-_MEAN, _SCALE, _MEAN_MEAN, _MEAN_SCALE, _SCALE_SCALE = range(SCRATCH_ROWS)
+BLOCK = 512  # points at a time: the scratch stays in the L1 cache
+# Rows of the scratch. First the derivatives of ℓ_t in the conditional mean μ_t and scale σ_t,
+_MEAN, _SCALE, _MEAN_MEAN, _MEAN_SCALE, _SCALE_SCALE = range(5)
+# then the second ones times the y, y⁺ or −y⁻ of one lag, which serve for each lag that it is paired with.
+_MM_Y, _MS_PLUS, _MS_MINUS, _SS_PLUS, _SS_MINUS = range(5, 10)
+
+# What `evaluate` makes of the curvature.
+OBSERVED, EXPECTED, MOMENTS, UNCHANGED = np.arange(4)
+
+
+@allocator
+def scratch_rows() -> Floats:
+    """Room for `evaluate`. Each row starts on a cache line, and no two a whole page apart."""
+    rows, width = _SS_MINUS + 1, BLOCK + 8
+    memory = np.empty(rows * width + 8)
+    start = (64 - np.int64(memory.ctypes.data) % 64) // 8
+    return memory[start : start + rows * width].reshape((rows, width))
 
 
 @vectorized
@@ -55,16 +68,17 @@ def sum_of_logs(x: Floats) -> float:
 
 
 @vectorized
-def _weigh(y: Floats, observed: bool, rows: Floats, score: Floats, curvature: Floats) -> tuple[float, ...]:
-    """Turn μ_t and σ_t in `rows` into derivatives, add ω's own sums, and return Ση², Ση³ and Ση⁴."""
+def _weigh(y: Floats, kind: int, rows: Floats) -> tuple[float, float, float, float, float]:
+    """Turn μ_t and σ_t in `rows` into derivatives. Return ω's score and curvature, and Ση², Ση³ and Ση⁴."""
     use_widest_vectors()
+    observed, multiple = kind == OBSERVED, 2.0 if kind == EXPECTED else 1.0
     d_omega = dd_omega = squares = cubes = fourths = 0.0
     for t in range(len(y)):
         precision = 1.0 / rows[_SCALE, t]
         eta = (y[t] - rows[_MEAN, t]) * precision
         eta2, weight = eta * eta, precision * precision
         d_scale = (eta2 - 1.0) * precision
-        dd_scale = (3.0 * eta2 - 1.0) * weight if observed else weight
+        dd_scale = (3.0 * eta2 - 1.0) * weight if observed else multiple * weight
         rows[_MEAN, t] = eta * precision
         rows[_SCALE, t] = d_scale
         rows[_MEAN_MEAN, t] = weight
@@ -75,37 +89,49 @@ def _weigh(y: Floats, observed: bool, rows: Floats, score: Floats, curvature: Fl
         squares += eta2
         cubes += eta2 * eta
         fourths += eta2 * eta2
-    omega = len(score) // 3
-    score[omega] += d_omega
-    curvature[omega, omega] += dd_omega
-    return squares, cubes, fourths
+    return d_omega, dd_omega, squares, cubes, fourths
 
 
 @vectorized
-def _add_lag(lag: Floats, i: int, rows: Floats, score: Floats, curvature: Floats) -> None:
-    """The sums of one lag: its score, and its curvature with ω and with itself (where y⁺y⁻ = 0)."""
+def _add_score(lag: Floats, i: int, rows: Floats, score: Floats) -> None:
+    """The score of lag i."""
     use_widest_vectors()
-    a = p = m = aa = aw = pw = mw = ap = am = pp = mm = 0.0  # a: α, w: ω, p: β₊, m: β₋
+    a = p = m = 0.0  # here and below, a: α, w: ω, p: β₊, m: β₋
     for t in range(len(lag)):
-        y = lag[t]
-        plus, minus = parts(y)
-        cross, dd_scale = rows[_MEAN_SCALE, t] * y, rows[_SCALE_SCALE, t]
-        a += rows[_MEAN, t] * y
+        plus, minus = parts(lag[t])
+        a += rows[_MEAN, t] * lag[t]
         p += rows[_SCALE, t] * plus
         m += rows[_SCALE, t] * minus
-        aa += rows[_MEAN_MEAN, t] * y * y
-        aw += cross
-        ap += cross * plus
-        am += cross * minus
-        pw += dd_scale * plus
-        mw += dd_scale * minus
-        pp += dd_scale * plus * plus
-        mm += dd_scale * minus * minus
     order = len(score) // 3
-    up, down = order + 1 + i, 2 * order + 1 + i
     score[i] += a
-    score[up] += p
-    score[down] += m
+    score[order + 1 + i] += p
+    score[2 * order + 1 + i] += m
+
+
+@vectorized
+def _add_lag(lag: Floats, i: int, crossed: bool, rows: Floats, curvature: Floats) -> None:
+    """The curvature of lag i with ω and with itself, where y⁺y⁻ = 0. Leaves its products in `rows`."""
+    use_widest_vectors()
+    aa = aw = pw = mw = ap = am = pp = mm = 0.0
+    for t in range(len(lag)):
+        y, cross, dd_scale = lag[t], rows[_MEAN_SCALE, t], rows[_SCALE_SCALE, t]
+        plus, minus = parts(y)
+        rows[_MM_Y, t] = mm_y = rows[_MEAN_MEAN, t] * y
+        rows[_SS_PLUS, t] = ss_plus = dd_scale * plus
+        rows[_SS_MINUS, t] = ss_minus = dd_scale * minus
+        aa += mm_y * y
+        pw += ss_plus
+        mw += ss_minus
+        pp += ss_plus * plus
+        mm += ss_minus * minus
+        if crossed:
+            rows[_MS_PLUS, t] = ms_plus = cross * plus
+            rows[_MS_MINUS, t] = ms_minus = cross * minus
+            aw += cross * y
+            ap += ms_plus * y
+            am += ms_minus * y
+    order = len(curvature) // 3
+    up, down = order + 1 + i, 2 * order + 1 + i
     curvature[i, i] += aa
     curvature[i, order] += aw
     curvature[i, up] += ap
@@ -117,24 +143,24 @@ def _add_lag(lag: Floats, i: int, rows: Floats, score: Floats, curvature: Floats
 
 
 @vectorized
-def _add_lag_pair(lag_i: Floats, lag_j: Floats, i: int, j: int, rows: Floats, curvature: Floats) -> None:
-    """The curvature between lags i < j."""
+def _add_lag_pair(lag: Floats, i: int, j: int, crossed: bool, rows: Floats, curvature: Floats) -> None:
+    """The curvature of lag j with lag i < j, whose products are in `rows`."""
     use_widest_vectors()
     aa = ap = am = pa = ma = pp = pm = mp = mm = 0.0
-    for t in range(len(lag_i)):
-        y_i, y_j = lag_i[t], lag_j[t]
-        plus_i, minus_i = parts(y_i)
-        plus_j, minus_j = parts(y_j)
-        cross, dd_scale = rows[_MEAN_SCALE, t], rows[_SCALE_SCALE, t]
-        aa += rows[_MEAN_MEAN, t] * y_i * y_j
-        ap += cross * y_i * plus_j
-        am += cross * y_i * minus_j
-        pa += cross * y_j * plus_i
-        ma += cross * y_j * minus_i
-        pp += dd_scale * plus_i * plus_j
-        pm += dd_scale * plus_i * minus_j
-        mp += dd_scale * minus_i * plus_j
-        mm += dd_scale * minus_i * minus_j
+    for t in range(len(lag)):
+        y = lag[t]
+        plus, minus = parts(y)
+        aa += rows[_MM_Y, t] * y
+        pp += rows[_SS_PLUS, t] * plus
+        pm += rows[_SS_PLUS, t] * minus
+        mp += rows[_SS_MINUS, t] * plus
+        mm += rows[_SS_MINUS, t] * minus
+        if crossed:
+            ms_plus, ms_minus = rows[_MS_PLUS, t], rows[_MS_MINUS, t]
+            ap += (ms_plus - ms_minus) * plus
+            am += (ms_plus - ms_minus) * minus
+            pa += ms_plus * y
+            ma += ms_minus * y
     order = len(curvature) // 3
     up, down = order + 1, 2 * order + 1
     curvature[i, j] += aa
@@ -150,44 +176,37 @@ def _add_lag_pair(lag_i: Floats, lag_j: Floats, i: int, j: int, rows: Floats, cu
 
 @helper
 def evaluate(
-    y: Floats, first: int, theta: Floats, observed: bool, rows: Floats, score: Floats, curvature: Floats
+    y: Floats, first: int, theta: Floats, kind: int, rows: Floats, score: Floats, curvature: Floats
 ) -> tuple[float, float, float]:
     """Fill the score and the curvature; return L(θ) without its constant, and κ₁ and κ₂ of the residuals.
 
-    If `observed`, the curvature is minus the exact Hessian. If not, it is Σ z_t z_t'/σ_t² with
-    z_t = (Y_{t-1}, X_{t-1}), of which the paper's Σ and Ω are multiples, block by block.
+    The OBSERVED curvature is minus the exact Hessian, and the EXPECTED one is TΣ, in which α and β do not
+    cross. MOMENTS is Σ z_t z_t'/σ_t² with z_t = (Y_{t-1}, X_{t-1}), of which Σ and Ω are multiples, block by
+    block. UNCHANGED leaves the curvature alone, which saves most of the work.
     """
-    size = len(theta)
-    for i in range(size):
+    order, curved, crossed = len(theta) // 3, kind != UNCHANGED, kind != EXPECTED
+    for i in range(len(theta)):
         score[i] = 0.0
-        for j in range(i, size):
+        for j in range(len(theta) if curved else 0):
             curvature[i, j] = 0.0
     value = third = fourth = 0.0
     for start in range(first, len(y), BLOCK):
-        count = min(BLOCK, len(y) - start)
-        scale = rows[_SCALE][:count]
-        mean_and_scale(y, start, theta, rows[_MEAN][:count], scale)
+        stop = min(start + BLOCK, len(y))
+        scale = rows[_SCALE][: stop - start]
+        mean_and_scale(y, start, theta, rows[_MEAN][: stop - start], scale)
         value -= sum_of_logs(scale)
-        squares, cubes, fourths = _weigh(y[start : start + count], observed, rows, score, curvature)
-        value -= 0.5 * squares
-        third += cubes
-        fourth += fourths
-        for i in range(size // 3):
-            lag = y[start - 1 - i : start - 1 - i + count]
-            _add_lag(lag, i, rows, score, curvature)
-            for j in range(i + 1, size // 3):
-                _add_lag_pair(lag, y[start - 1 - j :], i, j, rows, curvature)
-    for i in range(size):
+        d_omega, dd_omega, squares, cubes, fourths = _weigh(y[start:stop], kind, rows)
+        value, third, fourth = value - 0.5 * squares, third + cubes, fourth + fourths
+        score[order] += d_omega
+        for i in range(order):
+            _add_score(y[start - 1 - i : stop - 1 - i], i, rows, score)
+        if curved:
+            curvature[order, order] += dd_omega
+            for i in range(order):
+                _add_lag(y[start - 1 - i : stop - 1 - i], i, crossed, rows, curvature)
+                for j in range(i + 1, order):
+                    _add_lag_pair(y[start - 1 - j : stop - 1 - j], i, j, crossed, rows, curvature)
+    for i in range(len(theta) if curved else 0):
         for j in range(i):
             curvature[i, j] = curvature[j, i]
     return value, third / (len(y) - first), fourth / (len(y) - first) - 1.0
-
-
-@helper
-def scale_blocks(moments: Floats, cross: float, scale: float, out: Floats) -> None:
-    """Multiply the (α, β) blocks by `cross` and the (β, β) block by `scale`: (0, 2) gives Σ, (κ₁, κ₂) Ω."""
-    order = len(moments) // 3
-    for i in range(len(moments)):
-        for j in range(len(moments)):
-            factor = cross if (i < order) != (j < order) else 1.0 if i < order else scale
-            out[i, j] = factor * moments[i, j]

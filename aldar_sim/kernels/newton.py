@@ -12,10 +12,12 @@ from aldar_sim.kernels import status
 from aldar_sim.kernels.jit import Floats, Ints, helper, kernel, use_widest_vectors, vectorized
 from aldar_sim.kernels.likelihood import (
     BLOCK,
-    SCRATCH_ROWS,
+    EXPECTED,
+    OBSERVED,
+    UNCHANGED,
     evaluate,
     mean_and_scale,
-    scale_blocks,
+    scratch_rows,
     sum_of_logs,
 )
 from aldar_sim.kernels.linalg import cholesky, solve
@@ -26,8 +28,13 @@ _ARMIJO = 1e-4
 # The KKT residual in the Hessian's metric, which is twice the likelihood left to gain. The step that
 # passes this test is still taken, and that squares the error.
 _TOLERANCE = 1e-7
-_MAX_ITERATIONS = 1000  # most fits take six; a short series can creep past a saddle for hundreds
+_MAX_ITERATIONS = 1000  # most fits take five; a short series can creep past a saddle for hundreds
 _MAX_HALVINGS = 40
+_ROUNDING = 1e-13  # of a term of the likelihood
+# Gains per term. Far from the top, Fisher scoring gets there sooner than Newton's steps do; close to it,
+# the Hessian barely changes, and serves twice.
+_FAR, _CLOSE = 0.03, 1e-4
+_MOST_SCORING = 5
 
 # Columns of the result, after θ.
 LOGLIKELIHOOD, FLOOR, ITERATIONS, STATUS = -4, -3, -2, -1
@@ -77,23 +84,23 @@ def _newton_step(theta: Floats, tie: Ints, work: _Work) -> float:
     the Newton step of their own block.
     """
     size, gradient, place, reduced = len(theta), work.gradient, work.place, work.reduced
-    free, gain = 0, 0.0
+    order, free, gain = size // 3, 0, 0.0
     for k in range(size):
         place[k], work.step[k] = -1, 0.0
         if tie[k] < 0:
             continue
-        slope, bend, leader = 0.0, 0.0, k
-        for j in range(size):
-            if tie[j] == tie[k]:
-                slope += work.score[j]
-                bend += work.curvature[j, j]
-                leader = min(leader, j)
+        # Only a β₊ and its β₋ can be tied.
+        twin = k + order if order < k <= 2 * order else k - order if k > 2 * order else k
+        twin = twin if tie[twin] == tie[k] else k
+        slope, bend = work.score[k], work.curvature[k, k]
+        if twin != k:
+            slope, bend = slope + work.score[twin], bend + work.curvature[twin, twin]
         room = theta[k] - work.lower[k]
         if slope <= 0.0 and room <= work.near[k] and room * bend <= -slope:
             work.step[k] = -room
             gain -= room * work.score[k]
-        elif leader < k:
-            place[k] = place[leader]
+        elif twin < k:
+            place[k] = place[twin]
         else:
             place[k], gradient[free] = free, slope
             free += 1
@@ -120,30 +127,30 @@ def _project(theta: Floats, length: float, work: _Work, out: Floats) -> None:
 
 
 @helper
-def _climb(
-    y: Floats, first: int, theta: Floats, tie: Ints, exact: bool, work: _Work
-) -> tuple[float, int, int]:
-    """Move θ to a local maximum. Return the likelihood, the number of steps and the status."""
-    rows, score, curvature = work.rows, work.score, work.curvature
-    value = evaluate(y, first, theta, exact, rows, score, curvature)[0]
+def _climb(y: Floats, first: int, theta: Floats, tie: Ints, kind: int, work: _Work) -> tuple[float, int, int]:
+    """Move θ to a local maximum, starting with that `kind` of curvature. Return L, the steps taken and a status."""
+    rows, score, curvature, terms = work.rows, work.score, work.curvature, len(y) - first
+    value = evaluate(y, first, theta, kind, rows, score, curvature)[0]
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        gain = _newton_step(theta, tie, work) if exact else math.nan
+        gain = math.nan if kind == EXPECTED else _newton_step(theta, tie, work)
         if gain < _TOLERANCE:
             _project(theta, 1.0, work, theta)
             return value + 0.5 * gain, iteration, status.OK
-        if math.isnan(gain):
-            # Fisher scoring: Σ is positive definite wherever the model is identified.
-            if exact:
-                evaluate(y, first, theta, not exact, rows, score, curvature)
-            scale_blocks(curvature, 0.0, 2.0, curvature)
+        if not math.isnan(gain):
+            kind = UNCHANGED if kind == OBSERVED and gain < _CLOSE * terms else OBSERVED
+        else:
+            # Fisher scoring: Σ is positive definite wherever the model is identified, as the Hessian is not.
+            if kind != EXPECTED:
+                evaluate(y, first, theta, EXPECTED, rows, score, curvature)
             gain = _newton_step(theta, tie, work)
             if math.isnan(gain):
                 return value, iteration, status.SINGULAR
-        exact, length = True, 1.0
+            kind = EXPECTED if gain > _FAR * terms and iteration < _MOST_SCORING else OBSERVED
+        length = 1.0
         while True:
             _project(theta, length, work, work.trial)
-            reached = evaluate(y, first, work.trial, exact, rows, score, curvature)[0]
-            if reached - value >= _ARMIJO * length * gain or (gain < _TOLERANCE and reached > value - gain):
+            reached = evaluate(y, first, work.trial, kind, rows, score, curvature)[0]
+            if reached - value >= _ARMIJO * length * gain - _ROUNDING * terms:
                 break
             length *= 0.5
             if length < 0.5**_MAX_HALVINGS:
@@ -163,33 +170,49 @@ def _collapsed(y: Floats, first: int, theta: Floats, floor: float, rows: Floats)
     return False
 
 
-@kernel
-def maximize(series: Floats, first: int, tie: Ints, starts: Floats) -> Floats:
-    """Fit each row of `series` from the same row of `starts`, or from a neutral point if there are no rows.
+@helper
+def _begin(start: Floats, tie: Ints, typical: float, theta: Floats, work: _Work) -> None:
+    """Set the bounds, and θ: to `start`, or if that is empty to a point that favours no lag and no sign."""
+    order = len(theta) // 3
+    for k in range(len(theta)):
+        work.lower[k], work.near[k] = (-math.inf if k < order else 0.0), _NEAR_BOUND
+        theta[k] = start[k] if len(start) else 0.5 / order if k > order and tie[k] >= 0 else 0.0
+    work.lower[order], work.near[order] = OMEGA_FLOOR * typical, _NEAR_BOUND * typical
+    theta[order] = max(theta[order], work.lower[order]) if len(start) else 1.2 * typical
 
-    A row of the result is θ, then the columns LOGLIKELIHOOD, FLOOR (of ω), ITERATIONS and STATUS.
+
+@kernel
+def maximize(series: Floats, first: int, tie: Ints, starts: Floats, chained: bool) -> Floats:
+    """Fit each row of `series`. A row of the result is θ, then LOGLIKELIHOOD, FLOOR (of ω), ITERATIONS, STATUS.
+
+    A fit starts from its row of `starts` if there are any, or if `chained` from the fit before it. Where
+    neither applies, or that fails, it starts from a neutral point.
     """
     size, order = len(tie), len(tie) // 3
     squares, vectors = np.empty((2, size, size)), np.empty((6, size))
     work = _Work(
-        np.empty((SCRATCH_ROWS, BLOCK)), squares[0], squares[1],
+        scratch_rows(), squares[0], squares[1],
         vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], vectors[5], np.empty(size, np.int64),
     )  # fmt: skip
     results = np.empty((len(series), size + 4))
     for r in range(len(series)):
         y, result, theta = series[r], results[r], results[r][:size]
-        typical, outcome = _survey(y, work.rows[0])
-        for k in range(size):
-            work.lower[k], work.near[k] = (-math.inf if k < order else 0.0), _NEAR_BOUND
-            theta[k] = starts[r, k] if len(starts) else 0.5 / order if k > order and tie[k] >= 0 else 0.0
-        floor = OMEGA_FLOOR * typical
-        work.lower[order], work.near[order] = floor, _NEAR_BOUND * typical
-        theta[order] = max(theta[order], floor) if len(starts) else 1.2 * typical
-        value, iterations = math.nan, 0
-        if outcome == status.OK:
-            value, iterations, outcome = _climb(y, first, theta, tie, len(starts) > 0, work)
-            if theta[order] < 10.0 * floor and _collapsed(y, first, theta, floor, work.rows):
-                outcome = status.COLLAPSED
+        start = starts[r] if len(starts) else result[:0]
+        if chained and r > 0 and results[r - 1, STATUS] == status.OK:
+            start = results[r - 1]
+        typical, flaw = _survey(y, work.rows[0])
+        value, iterations, outcome, floor = math.nan, 0, flaw, OMEGA_FLOOR * typical
+        while True:
+            _begin(start, tie, typical, theta, work)
+            if flaw == status.OK:
+                value, iterations, outcome = _climb(
+                    y, first, theta, tie, OBSERVED if len(start) else EXPECTED, work
+                )
+                if theta[order] < 10.0 * floor and _collapsed(y, first, theta, floor, work.rows):
+                    outcome = status.COLLAPSED
+            if outcome == status.OK or not len(start):
+                break
+            start = start[:0]
         result[LOGLIKELIHOOD], result[FLOOR] = value, floor
         result[ITERATIONS], result[STATUS] = iterations, outcome
     return results

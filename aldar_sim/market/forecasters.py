@@ -21,7 +21,7 @@ class Forecasts(NamedTuple):
 
 
 def _double_autoregression(windows: Floats, order: int, levels: Floats, symmetric: bool) -> Forecasts:
-    fits = Estimates(windows, Spec.of(order, symmetric))
+    fits = Estimates(windows, Spec.of(order, symmetric), chained=True)
     with np.errstate(all="ignore"):  # failed rows hold anything
         return Forecasts(fits.next_quantiles(levels), status.reasons(fits.status))
 

@@ -15,10 +15,20 @@ _NEUTRAL_START = np.empty((0, 0))
 class Estimates:
     """One fit a row of `series`. Whatever is not needed to maximize is computed on first use."""
 
-    def __init__(self, series: Floats, spec: Spec, first: int = 0, starts: Floats = _NEUTRAL_START) -> None:
-        """The likelihood runs over series[:, first:], and by default over all the points that have lags."""
+    def __init__(
+        self,
+        series: Floats,
+        spec: Spec,
+        first: int = 0,
+        starts: Floats = _NEUTRAL_START,
+        chained: bool = False,
+    ) -> None:
+        """The likelihood runs over series[:, first:], and by default over all the points that have lags.
+
+        `starts` has a full θ for each row. If `chained`, the rows are overlapping windows, and each fit starts the next.
+        """
         self.series, self.spec, self.first = series, spec, first or spec.order
-        self.result = newton.maximize(series, self.first, spec.tie, starts)
+        self.result = newton.maximize(series, self.first, spec.tie, starts, chained)
 
     @property
     def terms(self) -> int:
