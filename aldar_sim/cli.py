@@ -20,36 +20,24 @@ if TYPE_CHECKING:
 
 DISAGREES, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Study = Annotated[str, Argument(metavar="STUDY", help="A name from `aldar-sim list`, or a TOML file.")]
-Studies = Annotated[
-    list[str], Argument(metavar="STUDY...", help="Names from `aldar-sim list`, or TOML files.")
-]
+Studies = Annotated[list[str], Argument(metavar="STUDY...", help="Names from `aldar-sim list`, or TOML files.")]
 Reps = Annotated[int | None, Option(metavar="N", help="Replications a cell, in place of the definition's.")]
 Seed = Annotated[int | None, Option(metavar="S", help="The seed, in place of the definition's.")]
 Jobs = Annotated[int | None, Option(metavar="J", help="Workers. By default, all cores.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Results go to DIR/<name>/.")]
 Mcse = Annotated[float | None, Option(help="Run each cell until its Monte Carlo errors are at most this.")]
-Measure = Annotated[
-    list[str] | None, Option(help="A measure that --mcse applies to; repeat it. By default, all.")
-]
+Measure = Annotated[list[str] | None, Option(help="A measure that --mcse applies to; repeat it. By default, all.")]
 MinReps = Annotated[int | None, Option(metavar="N", help="The floor for --mcse; 200 by default.")]
 MaxReps = Annotated[int | None, Option(metavar="N", help="The cap for --mcse; 100000 by default.")]
-Backend = Annotated[
-    str | None, Option(metavar="threads|processes", help="By default, processes if your code runs.")
-]
+Backend = Annotated[str | None, Option(metavar="threads|processes", help="By default, processes if your code runs.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
-File = Annotated[
-    Path, Argument(metavar="FILE", help="Prices or returns: CSV, TSV, one bare column, or xlsx.")
-]
+File = Annotated[Path, Argument(metavar="FILE", help="Prices or returns: CSV, TSV, one bare column, or xlsx.")]
 Column = Annotated[str | None, Option(metavar="C", help="The column's heading or number, or a ticker.")]
-Prices = Annotated[
-    bool | None, Option("--prices/--returns", help="What the column holds, if it is not evident.")
-]
+Prices = Annotated[bool | None, Option("--prices/--returns", help="What the column holds, if it is not evident.")]
 Every = Annotated[str | None, Option(metavar="week|month", help="Use the last close of each.")]
 Start = Annotated[str | None, Option(metavar="D", help="The first date, such as 1998-01-05.")]
 End = Annotated[str | None, Option(metavar="D", help="The last date.")]
@@ -116,9 +104,7 @@ def run(
         "max_reps": max_reps,
     }
     if shard is not None and any(precision.values()):
-        raise InputError(
-            "A shard cannot tell when the whole is precise enough. Use --reps with --shard, not --mcse."
-        )
+        raise InputError("A shard cannot tell when the whole is precise enough. Use --reps with --shard, not --mcse.")
     for study in _located(studies):
         if shard is None:
             results = workflow.run(study, reps=reps, seed=seed, out=out, **precision, **where)
@@ -202,9 +188,7 @@ def replay(
     """Run one replication in the foreground, with any traceback."""
     from aldar_sim.study import replay as replaying
 
-    again = replaying.replay(
-        study, replication, dict(pair.partition("=")[::2] for pair in cell or []), seed=seed
-    )
+    again = replaying.replay(study, replication, dict(pair.partition("=")[::2] for pair in cell or []), seed=seed)
     print(
         f"Replication {replication}: {len(again.series)} points from {again.series.min():.4g} to {again.series.max():.4g}"
     )
@@ -219,9 +203,7 @@ def replay(
 
 @app.command()
 def report(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="A results folder, or one study's.")] = Path(
-        "results"
-    ),
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="A results folder, or one study's.")] = Path("results"),
     output: Annotated[Path | None, Option(metavar="FILE", help="By default, DIR/report.html.")] = None,
 ) -> None:
     """Write one self-contained HTML page for a results folder."""

@@ -115,9 +115,7 @@ def check(study: Source, **options: Any) -> Results:
     """`run`, for a study with published figures. See `passed` and `comparison` on the result."""
     definition = read_definition(study, methods=options.get("methods"))
     if definition.study.published is None:
-        raise InputError(
-            f"{definition.origin} has no [published] figures to check against. Add them, or use `run`."
-        )
+        raise InputError(f"{definition.origin} has no [published] figures to check against. Add them, or use `run`.")
     return run(study, **options)
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from tests import reference
 from threadpoolctl import threadpool_limits
 
 import aldar_sim
+from tests import reference
 
 LENGTHS = (50, 100, 200, 500, 2000)
 DESIGNS = ("typical", "zero betas", "t3", "edge")

@@ -31,9 +31,7 @@ def draw(rng: np.random.Generator, law: str, size: int) -> np.ndarray:
     xi = 1 / 1.2
     mean = 4 * np.sqrt(5) / (3 * np.pi) * (xi - 1 / xi)
     variance = 5 / 3 * (xi**2 - 1 + xi**-2) - mean**2
-    return (np.abs(x) * np.where(rng.random(size) < xi**2 / (1 + xi**2), xi, -1 / xi) - mean) / np.sqrt(
-        variance
-    )
+    return (np.abs(x) * np.where(rng.random(size) < xi**2 / (1 + xi**2), xi, -1 / xi) - mean) / np.sqrt(variance)
 
 
 def table1_series(reps: int) -> Iterator[np.ndarray]:

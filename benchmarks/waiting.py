@@ -28,9 +28,7 @@ def measure(name: str, arguments: str, scratch: Path) -> float:
     environment = os.environ | {"NUMBA_CACHE_DIR": str(scratch / "cache")}
     start = time.perf_counter()
     command = [sys.executable, "-m", "aldar_sim", *arguments.split()]
-    child = subprocess.Popen(
-        command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    child = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
     seconds, chunks = time.perf_counter() - start, len(list(folder.rglob("*.parquet")))
     if status:

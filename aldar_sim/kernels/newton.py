@@ -205,9 +205,7 @@ def maximize(series: Floats, first: int, tie: Ints, starts: Floats, chained: boo
         while True:
             _begin(start, tie, typical, theta, work)
             if flaw == status.OK:
-                value, iterations, outcome = _climb(
-                    y, first, theta, tie, OBSERVED if len(start) else EXPECTED, work
-                )
+                value, iterations, outcome = _climb(y, first, theta, tie, OBSERVED if len(start) else EXPECTED, work)
                 if theta[order] < 10.0 * floor and _collapsed(y, first, theta, floor, work.rows):
                     outcome = status.COLLAPSED
             if outcome == status.OK or not len(start):

@@ -130,9 +130,7 @@ def mixed_portmanteau(series: Floats, filtered: Filtered, breads: Floats, lags: 
                 products[a, b] = dot(shocks[a][lags:], shocks[b][lags:]) / used if factored else 1.0
         for a in range(len(g)):
             for b in range(a + 1):
-                g[a, b] = g[b, a] = (
-                    g[a, b] / used * products[_shock_of(a, lags, order), _shock_of(b, lags, order)]
-                )
+                g[a, b] = g[b, a] = g[a, b] / used * products[_shock_of(a, lags, order), _shock_of(b, lags, order)]
         for a in range(tested):
             for k in range(size):
                 u[a, k] *= -(1.0 if a < lags else tau1 if k < order else tau2) / used

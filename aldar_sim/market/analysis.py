@@ -82,9 +82,7 @@ class Analysis:
                 lines += ["", f"{title:36}{'statistic':>10}{'p-value':>9}"]
                 lines += [f"  {name:34}{test.stat:10.2f}{test.pvalue:9.3f}" for name, test in tests.items()]
         lines += ["", "Next period's quantiles (the VaR of a long position is minus a lower one)"]
-        lines.append(
-            "  " + "   ".join(f"{level:.0%}: {value:.4g}" for level, value in self.next_quantiles.items())
-        )
+        lines.append("  " + "   ".join(f"{level:.0%}: {value:.4g}" for level, value in self.next_quantiles.items()))
         return "\n".join([*lines, *self.notes])
 
     def to_dict(self) -> dict[str, Any]:
@@ -102,9 +100,7 @@ class Analysis:
             "loglikelihood": self.fit.loglikelihood,
             "converged": self.fit.converged,
             "asymmetry": {name: asdict(test) for name, test in self.asymmetry.items()},
-            "portmanteau": {
-                str(m): {"stat": q.stat, "pvalue": q.pvalue} for m, q in self.portmanteau.items()
-            },
+            "portmanteau": {str(m): {"stat": q.stat, "pvalue": q.pvalue} for m, q in self.portmanteau.items()},
             "next_quantiles": {str(level): value for level, value in self.next_quantiles.items()},
             "notes": list(self.notes),
         }

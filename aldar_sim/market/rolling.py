@@ -64,9 +64,7 @@ class Backtest:
         ]
         for (model, reason), group in self.failures.groupby(["model", "reason"], sort=False):
             first = moment(group["period"].iloc[0])
-            lines.append(
-                f"{model}: no forecast for {len(group)} of the periods, the first at {first}: {reason}."
-            )
+            lines.append(f"{model}: no forecast for {len(group)} of the periods, the first at {first}: {reason}.")
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
@@ -143,14 +141,10 @@ def backtest(
     for m, model in enumerate(names):
         slow = model == "ar_tgarch"
         size = _ARCH_WINDOWS_A_BATCH if slow else max(1, _POINTS_A_BATCH // window)
-        tasks = (
-            (start, values[:-1][start : start + size + window - 1]) for start in range(0, len(periods), size)
-        )
+        tasks = ((start, values[:-1][start : start + size + window - 1]) for start in range(0, len(periods), size))
         forecast = partial(_forecast, model, order, taus, window, center)
         with (
-            completed(
-                forecast, tasks, jobs if slow and len(periods) > 4 * size else 1, "processes"
-            ) as batches,
+            completed(forecast, tasks, jobs if slow and len(periods) > 4 * size else 1, "processes") as batches,
             progress_bar(len(periods), model, " windows", progress and slow) as bar,
         ):
             for start, batch in batches:

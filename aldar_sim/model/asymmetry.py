@@ -67,8 +67,6 @@ def asymmetry_tests(free: Estimates, restricted: Estimates, weights: Weights) ->
         qlr = np.maximum(2 * (free.loglikelihood - restricted.loglikelihood), 0.0)
         kappa2 = (null if weights == "restricted" else free.information).kappa2
         eigenvalues = np.repeat(kappa2[:, None] / 2, df, axis=1)
-        pvalue = np.column_stack(
-            [special.chdtrc(df, wald), special.chdtrc(df, lm), pearson_pvalue(qlr, eigenvalues)]
-        )
+        pvalue = np.column_stack([special.chdtrc(df, wald), special.chdtrc(df, lm), pearson_pvalue(qlr, eigenvalues)])
     outcome = first_failure(free.status, restricted.status, singular_where_nan(pvalue))
     return AsymmetryTests(np.column_stack([wald, lm, qlr]), pvalue, outcome)

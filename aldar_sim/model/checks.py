@@ -50,9 +50,7 @@ def as_series(values: ArrayLike) -> Floats:
     """A private, contiguous float64 copy of one series."""
     try:
         array = (
-            np.ma.filled(values.astype(float), np.nan)
-            if isinstance(values, np.ma.MaskedArray)
-            else np.asarray(values)
+            np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
         )
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype}")
@@ -64,9 +62,7 @@ def as_series(values: ArrayLike) -> Floats:
     if y.ndim != 1:
         raise InputError(f"Expected one series, but got an array of shape {y.shape}. Pass a single column.")
     if len(y) > MAX_LENGTH:
-        raise InputError(
-            f"The series has {len(y):,} points, past the limit of {MAX_LENGTH:,}. Pass a part of it."
-        )
+        raise InputError(f"The series has {len(y):,} points, past the limit of {MAX_LENGTH:,}. Pass a part of it.")
     return y
 
 

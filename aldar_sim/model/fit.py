@@ -102,9 +102,7 @@ class Fit:
     def next_quantiles(self, levels: Sequence[float] = VAR_LEVELS) -> pd.Series:
         """Quantiles of the next point, μ + σ × (the residuals' quantile). A lower one is minus the VaR."""
         taus = as_levels(levels)
-        return pd.Series(
-            self._estimates.next_quantiles(taus)[0], pd.Index(taus, name="level"), name="quantile"
-        )
+        return pd.Series(self._estimates.next_quantiles(taus)[0], pd.Index(taus, name="level"), name="quantile")
 
     def asymmetry_tests(self, weights: asymmetry.Weights = "unrestricted") -> dict[str, Statistic]:
         """The "wald", "lm" and "qlr" tests of βᵢ₊ = βᵢ₋. `weights` names the estimate for the QLR's weights."""
@@ -132,9 +130,7 @@ class Fit:
 
     def summary(self) -> str:
         """The estimates as a table, ready to print."""
-        state = (
-            "converged" if self.converged else f"NOT CONVERGED ({status.REASONS[self._estimates.status[0]]})"
-        )
+        state = "converged" if self.converged else f"NOT CONVERGED ({status.REASONS[self._estimates.status[0]]})"
         lines = [
             f"{self._estimates.spec} by Gaussian QMLE: {self.nobs} terms, "
             f"log-likelihood {self.loglikelihood:.2f}, {state}",

@@ -43,9 +43,7 @@ class Law:
                 f"Unknown innovation {name!r}. Use normal, laplace, t5 (or any t(df)), skewt, or skewt(df, skew)."
             )
         if not 2 < float(found[1]) <= _MAX_DF:
-            raise InputError(
-                f"{name!r} needs more than 2 degrees of freedom for a variance, and at most a million."
-            )
+            raise InputError(f"{name!r} needs more than 2 degrees of freedom for a variance, and at most a million.")
         if not 1 / _MAX_SKEW <= abs(skew) <= _MAX_SKEW:
             raise InputError(f"The skew of {name!r} must be from 0.01 to 100 in size; 1 is symmetric.")
         return cls(family, float(found[1]), skew if skew > 0 else -1 / skew)
@@ -78,9 +76,7 @@ class Law:
         if self.df <= 4:
             return math.inf
         mean, deviation = self._mean_and_deviation
-        return (
-            sum(math.comb(4, r) * self._raw_moment(r) * (-mean) ** (4 - r) for r in range(5)) / deviation**4
-        )
+        return sum(math.comb(4, r) * self._raw_moment(r) * (-mean) ** (4 - r) for r in range(5)) / deviation**4
 
     def density(self, eta: Floats) -> Floats:
         """The density at each point."""

@@ -17,9 +17,7 @@ from aldar_sim.model.process import Process, full_theta
 from aldar_sim.model.spec import Spec
 
 
-def local_power(
-    null: Process, h: ArrayLike, innovation: str = "normal", level: float = 0.05
-) -> dict[str, float]:
+def local_power(null: Process, h: ArrayLike, innovation: str = "normal", level: float = 0.05) -> dict[str, float]:
     """The limiting power of each test when βᵢ₋ − βᵢ₊ = hᵢ/√n, near the symmetric process `null`.
 
     `h` has an entry for each lag tested. Every e*ⱼ of Theorem 6 equals κ₂/2, so at any order the three
@@ -32,9 +30,7 @@ def local_power(
     shift = as_series(np.atleast_1d(h))
     require_finite(shift, "h")
     if len(shift) < null.order:
-        raise InputError(
-            f"h needs an entry for each of the process's {null.order} lags, but has {len(shift)}."
-        )
+        raise InputError(f"h needs an entry for each of the process's {null.order} lags, but has {len(shift)}.")
     noncentrality = shift @ np.linalg.solve(_contrast_variance(null, innovation, len(shift)), shift)
     critical = special.chdtri(len(shift), probability("level", level))
     return dict.fromkeys(TESTS, float(1 - special.chndtr(critical, len(shift), noncentrality)))

@@ -48,9 +48,7 @@ class Process:
             raise InputError(f"omega must be positive, not {self.omega:g}.")
         for name in ("beta_plus", "beta_minus"):
             if (least := min(getattr(self, name), default=0)) < 0:
-                raise InputError(
-                    f"{name} cannot be negative, but has {least:g}. The model supplies the sign."
-                )
+                raise InputError(f"{name} cannot be negative, but has {least:g}. The model supplies the sign.")
         whole_number("The order (the length of the longest list)", self.order, 1, MAX_ORDER)
 
     @property
@@ -76,9 +74,7 @@ class Process:
         if isinstance(innovation, str):
             eta = Law.parse(innovation).draw(np.random.default_rng(rng), length)
         else:
-            eta = as_series(
-                innovation(np.random.default_rng(rng), length) if callable(innovation) else innovation
-            )
+            eta = as_series(innovation(np.random.default_rng(rng), length) if callable(innovation) else innovation)
             require_finite(eta, "The innovation")
             if len(eta) < n:
                 raise InputError(f"{n} points need at least {n} innovations, but got {len(eta)}.")

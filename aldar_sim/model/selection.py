@@ -86,8 +86,6 @@ def select_order(
     refuse_unfit_data(values, found.status[0, 0])
     for order, code in enumerate(found.status[0], 1):
         if code != status.OK:
-            raise InputError(
-                f"The data cannot support order {order} ({status.REASONS[code]}). Lower max_order."
-            )
+            raise InputError(f"The data cannot support order {order} ({status.REASONS[code]}). Lower max_order.")
     table = pd.DataFrame(found.values[0], pd.RangeIndex(1, max_order + 1, name="order"), CRITERIA)
     return OrderSelection(int(table["bic1"].idxmin()), int(table["bic2"].idxmin()), table)

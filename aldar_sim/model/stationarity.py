@@ -26,17 +26,13 @@ def _expect(function: Callable[[Floats, Ints], Floats], law: Law, kinks: Floats)
     fixed = np.tile([*_KNOTS, law.mode], (len(kinks), 1))
     knots = np.sort(np.hstack([np.nan_to_num(kinks).clip(-_FAR, _FAR), fixed]), axis=1)
     low, high = knots[:, :-1], knots[:, 1:]
-    high = np.where(
-        high - low < 1e-12, low, high
-    )  # two kinks that differ by rounding leave no room for a node
+    high = np.where(high - low < 1e-12, low, high)  # two kinks that differ by rounding leave no room for a node
     rows = np.arange(len(kinks))[:, None]
 
     def integrand(eta: Floats, row: Floats) -> Floats:
         return function(eta, np.broadcast_to(row, eta.shape).astype(int)) * law.density(eta)
 
-    return tanhsinh(integrand, low, high, args=(rows,), atol=1e-13, rtol=1e-11, minlevel=4).integral.sum(
-        axis=1
-    )
+    return tanhsinh(integrand, low, high, args=(rows,), atol=1e-13, rtol=1e-11, minlevel=4).integral.sum(axis=1)
 
 
 def moment_bound(alpha: Floats, beta_plus: Floats, beta_minus: Floats, law: Law, kappa: float) -> Floats:

@@ -66,9 +66,7 @@ class Panels:
         self.figure, self.spec, self.labels = figure, spec, labels
 
     def caption(self, names: Sequence[str], key: Sequence[Any]) -> str:
-        return ", ".join(
-            named_label(self.labels, name, value).plain for name, value in zip(names, key, strict=True)
-        )
+        return ", ".join(named_label(self.labels, name, value).plain for name, value in zip(names, key, strict=True))
 
     def split(
         self, frame: pd.DataFrame, names: Sequence[str], whole: pd.DataFrame | None = None

@@ -25,9 +25,7 @@ def as_text(table: Layout) -> str:
             widths[start] += max(len(span.text.plain) + _GAP - sum(widths[start : start + span.width]), 0)
 
     def line(stubs: list[Text], cells: list[str]) -> str:
-        left = (" " * _GAP).join(
-            text.plain.ljust(width) for text, width in zip(stubs, stub_widths, strict=True)
-        )
+        left = (" " * _GAP).join(text.plain.ljust(width) for text, width in zip(stubs, stub_widths, strict=True))
         return (left + "".join(cells)).rstrip()
 
     head, blank = [], [Text("")] * len(stub_widths)
@@ -35,18 +33,13 @@ def as_text(table: Layout) -> str:
         room = [sum(widths[start : start + span.width]) for span, start in zip(header, edges, strict=False)]
         if header is table.headers[-1]:
             head.append(
-                line(
-                    table.stub_heads, [span.text.plain.rjust(r) for span, r in zip(header, room, strict=True)]
-                )
+                line(table.stub_heads, [span.text.plain.rjust(r) for span, r in zip(header, room, strict=True)])
             )
         else:
             head.append(
                 line(
                     blank,
-                    [
-                        " " * _GAP + span.text.plain.center(r - _GAP)
-                        for span, r in zip(header, room, strict=True)
-                    ],
+                    [" " * _GAP + span.text.plain.center(r - _GAP) for span, r in zip(header, room, strict=True)],
                 )
             )
     body = [
@@ -59,12 +52,7 @@ def as_text(table: Layout) -> str:
 
 
 def _markdown(text: str) -> str:
-    text = (
-        re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", text)
-        .replace("&", "&amp;")
-        .replace("<", "&lt;")
-        .replace(">", "&gt;")
-    )
+    text = re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return re.sub(r"^(\d*)([-+.)=])(?=\s|$)", r"\1\\\2", text)  # or it would start a list
 
 
@@ -134,9 +122,7 @@ def as_latex(table: Layout) -> str:
     for header in table.headers[:-1]:
         cells = [rf"\multicolumn{{{span.width}}}{{c}}{{{_latex(span.text)}}}" for span in header]
         ends = accumulate((span.width for span in header), initial=stubs)
-        rules = [
-            rf"\cmidrule(lr){{{end + 1}-{end + span.width}}}" for span, end in zip(header, ends, strict=False)
-        ]
+        rules = [rf"\cmidrule(lr){{{end + 1}-{end + span.width}}}" for span, end in zip(header, ends, strict=False)]
         lines += [" & ".join([""] * stubs + cells) + r" \\", " ".join(rules)]
     lines += [
         " & ".join(map(_latex, [*table.stub_heads, *(span.text for span in table.headers[-1])])) + r" \\",
@@ -145,8 +131,7 @@ def as_latex(table: Layout) -> str:
     for row, cells in enumerate(table.body):
         lines += [r"\addlinespace"] * table.starts_group(row)
         lines.append(
-            " & ".join([*map(_latex, table.stubs[row]), *(cell.replace("-", "$-$") for cell in cells)])
-            + r" \\"
+            " & ".join([*map(_latex, table.stubs[row]), *(cell.replace("-", "$-$") for cell in cells)]) + r" \\"
         )
     return "\n".join([
         r"% Needs \usepackage{booktabs}.",

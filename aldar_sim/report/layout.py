@@ -42,11 +42,7 @@ class Layout:
 def label(labels: Mapping[str, Label], value: Any) -> Text:
     """A name or a level as the reader should see it."""
     plain = (
-        str(value).lower()
-        if isinstance(value, bool)
-        else f"{value:.12g}"
-        if isinstance(value, float)
-        else str(value)
+        str(value).lower() if isinstance(value, bool) else f"{value:.12g}" if isinstance(value, float) else str(value)
     )
     return Text(labels[plain].text, labels[plain].latex) if plain in labels else Text(plain)
 
@@ -59,13 +55,10 @@ def named_label(labels: Mapping[str, Label], name: str, value: Any) -> Text:
     return Text(f"{factor.plain} = {text.plain}")
 
 
-def combinations(
-    frame: pd.DataFrame, names: Sequence[str], show: Mapping[str, list[Any]]
-) -> list[tuple[Any, ...]]:
+def combinations(frame: pd.DataFrame, names: Sequence[str], show: Mapping[str, list[Any]]) -> list[tuple[Any, ...]]:
     """The distinct values of these columns, nested, in the order of `show` or else of first appearance."""
     ranks = [
-        {value: rank for rank, value in enumerate(show.get(name) or frame[name].unique().tolist())}
-        for name in names
+        {value: rank for rank, value in enumerate(show.get(name) or frame[name].unique().tolist())} for name in names
     ]
     return sorted(
         set(keys_of(frame, names)),
@@ -101,9 +94,7 @@ def _remarks(table: Table, shown: pd.DataFrame) -> list[str]:
         return ["No figure of the summary matches this table's `show`."]
     if shown["mcse"].isna().all():
         return []
-    totals = (shown["replications"] + shown["failures"].where(shown["measure"] != "failure", 0)).agg(
-        ["min", "max"]
-    )
+    totals = (shown["replications"] + shown["failures"].where(shown["measure"] != "failure", 0)).agg(["min", "max"])
     count = " to ".join(dict.fromkeys(f"{total:,}" for total in totals))
     if table.errors:
         return [f"{count} replications a cell. Monte Carlo standard errors in brackets."]
@@ -119,9 +110,7 @@ def arrange(record: Record, table: Table, name: str, notes: list[str]) -> Layout
         combinations(shown, table.columns, table.show),
     )
     figures = (_figure(table, *entry) for entry in keys_of(shown, ["measure", "value", "mcse"]))
-    places = dict(
-        zip(zip(keys_of(shown, rows), keys_of(shown, table.columns), strict=True), figures, strict=True)
-    )
+    places = dict(zip(zip(keys_of(shown, rows), keys_of(shown, table.columns), strict=True), figures, strict=True))
     headers = [
         [
             Span(named_label(labels, dimension, key[-1]), len(list(run)))
@@ -153,6 +142,4 @@ def arrange(record: Record, table: Table, name: str, notes: list[str]) -> Layout
 def layouts(record: Record, notes: list[str]) -> list[Layout]:
     """Each table of the definition, with `notes` under it."""
     tables = record.study.table
-    return [
-        arrange(record, table, name, notes) for table, name in zip(tables, file_stems(tables), strict=True)
-    ]
+    return [arrange(record, table, name, notes) for table, name in zip(tables, file_stems(tables), strict=True)]

@@ -10,9 +10,7 @@ from aldar_sim.study.record import Record, select
 
 def regions(record: Record, panels: Panels) -> None:
     """The edge of each region in the (α, β₋) plane. The condition holds beneath it."""
-    frame = select(
-        record.frames["regions"], {k: v for k, v in panels.spec.show.items() if k in record.factors}
-    )
+    frame = select(record.frames["regions"], {k: v for k, v in panels.spec.show.items() if k in record.factors})
     for axes, panel in panels.grid(frame, 2.6, sharex=True, sharey=True):
         for number, caption, edge in panels.split(panel, unplaced(panel, record.factors, [])):
             axes.plot(edge["edge_alpha"], edge["edge_beta"], label=caption, **look(number) | {"marker": ""})
@@ -44,9 +42,7 @@ def value_at_risk(figure: Figure, table: pd.DataFrame, show: dict[str, list] | N
     """The returns, with the forecasts that `show` names: by default the first model's, at the level nearest 5%."""
     available = [(model, float(level)) for model, level in map(str.split, table.columns[2:])]
     models = (show or {}).get("method", [available[0][0]])
-    levels = (show or {}).get(
-        "level", [min((level for _, level in available), key=lambda level: abs(level - 0.05))]
-    )
+    levels = (show or {}).get("level", [min((level for _, level in available), key=lambda level: abs(level - 0.05))])
     periods = (
         table["period"]
         if pd.api.types.is_numeric_dtype(table["period"])
@@ -55,9 +51,7 @@ def value_at_risk(figure: Figure, table: pd.DataFrame, show: dict[str, list] | N
     figure.set_size_inches(PAGE_WIDTH, 3.0)
     axes = figure.subplots()
     axes.plot(periods, table["y"], color="0.6", linewidth=0.5, label="return")
-    for number, (model, level) in enumerate(
-        pair for pair in available if pair[0] in models and pair[1] in levels
-    ):
+    for number, (model, level) in enumerate(pair for pair in available if pair[0] in models and pair[1] in levels):
         style = look(number) | {"marker": "", "linewidth": 0.8} | ({} if number else {"color": "#7A1F00"})
         axes.plot(
             periods,

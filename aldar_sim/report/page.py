@@ -66,16 +66,12 @@ def _section(record: Record) -> dict[str, Any]:
         "design": _design(record),
         "tables": layouts(record, [*record.notes, *failure_notes(record)]),
         "figures": {
-            stem: base64.b64encode(path.read_bytes()).decode()
-            for stem, path in images.items()
-            if path.is_file()
+            stem: base64.b64encode(path.read_bytes()).decode() for stem, path in images.items() if path.is_file()
         },
         "passed": results.passed,
         "verdict": verdict(record) if compared else [],
         "comparison": readable(record.frames["comparison"]) if compared else None,
-        "reasons": [reason for reason in record.frames["comparison"]["reason"].unique() if reason]
-        if compared
-        else [],
+        "reasons": [reason for reason in record.frames["comparison"]["reason"].unique() if reason] if compared else [],
         "failures": results.failures.head(_FAILURES_SHOWN),
         "failed": int(results.failures["count"].sum()),
         "provenance": {key: _words(value) for key, value in record.provenance.items()},
@@ -85,9 +81,7 @@ def _section(record: Record) -> dict[str, Any]:
 def render(folder: Path) -> str:
     """The page for one study's folder, or for a folder of those. A study that cannot be opened is named on it."""
     folders = (
-        [folder]
-        if (folder / MANIFEST).is_file()
-        else [path.parent for path in sorted(folder.glob(f"*/{MANIFEST}"))]
+        [folder] if (folder / MANIFEST).is_file() else [path.parent for path in sorted(folder.glob(f"*/{MANIFEST}"))]
     )
     if not folders:
         raise InputError(f"{folder} holds no finished run. Run a study first, or name its --out folder.")

@@ -22,9 +22,7 @@ def _replications(record: Record, panels: Panels) -> pd.DataFrame:
     raw = select(record.replications(wanted, _REPLICATIONS), panels.spec.show)
     truth = record.frames["truth"]
     raw = raw.merge(truth, on=list(truth.columns[:-1]), how="left")
-    raw = raw.assign(
-        _error=raw["estimate"] - raw["truth"], _z=(raw["estimate"] - raw["truth"]) / raw["std_err"]
-    )
+    raw = raw.assign(_error=raw["estimate"] - raw["truth"], _z=(raw["estimate"] - raw["truth"]) / raw["std_err"])
     return raw[np.isfinite(raw["_z"]) | raw["pvalue"].notna()]
 
 
@@ -38,16 +36,12 @@ def zip_plot(record: Record, panels: Panels) -> None:
         ranked, centiles = panel.sort_values("_z", key=np.abs), (np.arange(_INTERVALS) + 0.5) / _INTERVALS
         drawn = ranked.iloc[(centiles * len(ranked)).astype(int)]
         half, colours = _Z * drawn["std_err"], np.where(drawn["_z"].abs() > _Z, "#7A1F00", "#9ECAE1")
-        axes.hlines(
-            100 * centiles, drawn["_error"] - half, drawn["_error"] + half, colors=colours, linewidth=0.6
-        )
+        axes.hlines(100 * centiles, drawn["_error"] - half, drawn["_error"] + half, colors=colours, linewidth=0.6)
         axes.axvline(0, color="black", linewidth=0.6)
         axes.axhline(95, color="black", linewidth=0.6, linestyle="--")
         axes.text(0.02, 0.03, f"{(ranked['_z'].abs() <= _Z).mean():.1%}", transform=axes.transAxes)
         axes.set(ylim=(0, 101), yticks=[5, 50, 95])
-    panels.finish(
-        "95% interval less the true value (dark: it misses; in the corner: coverage)", "centile of |z|"
-    )
+    panels.finish("95% interval less the true value (dark: it misses; in the corner: coverage)", "centile of |z|")
 
 
 def qq(record: Record, panels: Panels) -> None:
@@ -68,9 +62,5 @@ def qq(record: Record, panels: Panels) -> None:
                 **look(number),
             )
     panels.finish(
-        *(
-            ("normal quantile", "(estimate − truth) / standard error")
-            if normal
-            else ("uniform quantile", "p-value")
-        )
+        *(("normal quantile", "(estimate − truth) / standard error") if normal else ("uniform quantile", "p-value"))
     )

@@ -34,9 +34,7 @@ class Results:
     @property
     def failures(self) -> pd.DataFrame:
         """The failed replications by cell, method and reason: their `count`, and the `first` of them."""
-        return self._record.frames.get(
-            "failures", pd.DataFrame(columns=["method", "reason", "count", "first"])
-        )
+        return self._record.frames.get("failures", pd.DataFrame(columns=["method", "reason", "count", "first"]))
 
     @property
     def comparison(self) -> pd.DataFrame | None:
@@ -55,9 +53,7 @@ class Results:
 
     def replications(self, **where: Any) -> pd.DataFrame:
         """The raw replications, a row for each quantity. Narrow them by factor or method: `n=500, method="qmle"`."""
-        return self._record.replications(
-            {name: v if isinstance(v, list) else [v] for name, v in where.items()}
-        )
+        return self._record.replications({name: v if isinstance(v, list) else [v] for name, v in where.items()})
 
     def table(self, format: Literal["text", "markdown", "latex"] = "text") -> str:
         """The definition's tables."""

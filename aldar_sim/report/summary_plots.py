@@ -13,9 +13,7 @@ from aldar_sim.study.schema import KEYS
 _Z = special.ndtri(0.975)
 
 
-def _shown(
-    record: Record, panels: Panels, placed: list[str], preferred: str = ""
-) -> tuple[pd.DataFrame, str]:
+def _shown(record: Record, panels: Panels, placed: list[str], preferred: str = "") -> tuple[pd.DataFrame, str]:
     """The rows to draw, and the name of their axis. Unless the figure says otherwise, they are of one measure."""
     frame = select(record.summary, panels.spec.show)
     if len(frame) and "measure" not in (*panels.spec.show, *placed):
@@ -42,9 +40,7 @@ def power(record: Record, panels: Panels) -> None:
     keys = [*record.factors, *KEYS]
     series = unplaced(frame, keys, [*facets, x])
     if "asymptotic" in record.frames:
-        frame = frame.merge(
-            record.frames["asymptotic"].rename(columns={"value": "_limit"}), on=keys, how="left"
-        )
+        frame = frame.merge(record.frames["asymptotic"].rename(columns={"value": "_limit"}), on=keys, how="left")
     for axes, panel in panels.grid(frame, 2.1, sharex=True, sharey=True):
         for number, caption, curve in panels.split(panel.sort_values(x), series, frame):
             low, high = curve["value"] - _Z * curve["mcse"], curve["value"] + _Z * curve["mcse"]
@@ -52,9 +48,7 @@ def power(record: Record, panels: Panels) -> None:
             axes.plot(curve[x], curve["value"], label=caption, linewidth=0.7, **look(number))
         for _, _, curve in panels.split(panel.sort_values(x), series):
             if "_limit" in curve and curve["_limit"].notna().all():
-                axes.plot(
-                    curve[x], curve["_limit"], color="black", linewidth=1.1, label="asymptotic", zorder=3
-                )
+                axes.plot(curve[x], curve["_limit"], color="black", linewidth=1.1, label="asymptotic", zorder=3)
         for name in panel["measure"].unique():
             axes.axhline(_ideal(name), **GUIDE)
     panels.finish(label(panels.labels, x).plain, axis)
@@ -99,9 +93,7 @@ def nested_loop(record: Record, panels: Panels) -> None:
         for number, caption, curve in panels.split(panel, series, frame):
             by_cell = dict(zip(keys_of(curve, loops), curve["value"], strict=True))
             values = [by_cell.get(cell, np.nan) for cell in cells]
-            axes.step(
-                edges, [*values, values[-1]], where="post", label=caption, **look(number) | {"marker": ""}
-            )
+            axes.step(edges, [*values, values[-1]], where="post", label=caption, **look(number) | {"marker": ""})
         for ideal in set(map(_ideal, panel["measure"])) - {0.0}:
             axes.axhline(ideal, **GUIDE)
         (low, high), ticks = axes.get_ylim(), axes.get_yticks()

@@ -22,9 +22,7 @@ def failure_notes(record: Record) -> list[str]:
     unit = "replication" if isinstance(record.study, Simulation) else "window"
     if failures.empty:
         return [f"No {unit} failed."]
-    groups = sorted(
-        failures.groupby(["method", "reason"], sort=False), key=lambda group: -group[1]["count"].sum()
-    )
+    groups = sorted(failures.groupby(["method", "reason"], sort=False), key=lambda group: -group[1]["count"].sum())
     lines = [f"Failed {unit}s, left out of the figures: {failures['count'].sum():,}."]
     for (method, reason), group in groups[:_REASONS_SHOWN]:
         first = group.iloc[0]
@@ -83,10 +81,7 @@ def verdict(record: Record) -> list[str]:
         )
     lines = [
         outcome,
-        *(
-            f"Corrected before comparing: {' '.join(exchange.reason.split())}"
-            for exchange in published.exchanges
-        ),
+        *(f"Corrected before comparing: {' '.join(exchange.reason.split())}" for exchange in published.exchanges),
     ]
     if table["z"].notna().any():
         lines.append(f"Largest |z| {table['z'].abs().max():.2f}, from both sides' Monte Carlo error and the rounding; "
@@ -108,9 +103,7 @@ def comparison_text(record: Record) -> str:
     table = record.frames["comparison"]
     known, agrees = table["verdict"] == comparison.KNOWN, table["verdict"] == comparison.AGREES
     sections = [("Cells that agree, in natural units:", table[agrees])]
-    sections += [
-        (f"Known difference: {reason}", cells) for reason, cells in table[known].groupby("reason", sort=False)
-    ]
+    sections += [(f"Known difference: {reason}", cells) for reason, cells in table[known].groupby("reason", sort=False)]
     sections.append(("Cells that do not pass:", table[~known & ~agrees]))
     return "\n\n".join(
         f"{textwrap.fill(title, 100)}\n{readable(cells).to_string(index=False)}"

@@ -30,9 +30,7 @@ class Batch:
 def compute(batch: Batch) -> list[Piece]:
     """Draw once, then simulate each cell and run its methods."""
     if batch.code != code_fingerprint():
-        raise InputError(
-            "A worker has another version of aldar-sim, NumPy, Numba or SciPy. Install the same on all."
-        )
+        raise InputError("A worker has another version of aldar-sim, NumPy, Numba or SciPy. Install the same on all.")
     if any(cell.is_own(label) for cell, labels in batch.work for label in labels):
         with threadpool_limits(1):  # BLAS rounds differently on more threads
             return _compute(batch)
@@ -43,11 +41,6 @@ def _compute(batch: Batch) -> list[Piece]:
     leader, replications, pieces = batch.work[0][0], batch.replications, []
     innovations = leader.streams.innovations(replications, leader.burn_in + leader.streams.n)
     for cell, labels in batch.work:
-        sample = Sample(
-            *cell.source.simulate(innovations, cell.streams, replications), cell.streams, replications
-        )
-        pieces += [
-            Piece(cell.units[label], replications.start, cell.methods[label].apply(sample))
-            for label in labels
-        ]
+        sample = Sample(*cell.source.simulate(innovations, cell.streams, replications), cell.streams, replications)
+        pieces += [Piece(cell.units[label], replications.start, cell.methods[label].apply(sample)) for label in labels]
     return pieces

@@ -11,9 +11,7 @@ from aldar_sim.errors import InputError, suggest
 MAX_BYTES = 2_000_000
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package once installed; beside it in a checkout.
-EXPERIMENTS = (
-    _PACKAGE / "experiments" if (_PACKAGE / "experiments").is_dir() else _PACKAGE.parent / "experiments"
-)
+EXPERIMENTS = _PACKAGE / "experiments" if (_PACKAGE / "experiments").is_dir() else _PACKAGE.parent / "experiments"
 
 
 def shipped() -> dict[str, Path]:
@@ -39,9 +37,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
-        raise InputError(
-            f"{path}: a definition may be at most {MAX_BYTES // 10**6} MB. Is this the right file?"
-        )
+        raise InputError(f"{path}: a definition may be at most {MAX_BYTES // 10**6} MB. Is this the right file?")
     encoding = "utf-8-sig"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
@@ -52,6 +48,4 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeError:
         raise InputError(f"{path}: this is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f'{path}: not valid TOML: {error}. Text needs "straight quotes", and 0.5 its zero.'
-        ) from None
+        raise InputError(f'{path}: not valid TOML: {error}. Text needs "straight quotes", and 0.5 its zero.') from None

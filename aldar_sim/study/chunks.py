@@ -50,9 +50,7 @@ def _name(sha256: str) -> str:
 
 
 def _coded(codes: np.ndarray, words: Sequence[str]) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(
-        pa.array(codes, pa.int32(), mask=codes < 0), pa.array(words, pa.string())
-    )
+    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), pa.array(words, pa.string()))
 
 
 def _table(piece: Piece) -> pa.Table:
@@ -62,9 +60,7 @@ def _table(piece: Piece) -> pa.Table:
     words = {reason: code for code, reason in enumerate(dict.fromkeys(output.reasons.values()))}
     failure = np.full(output.count, -1, np.int32)
     failure[list(output.reasons)] = [words[reason] for reason in output.reasons.values()]
-    values = [
-        np.concatenate([output.columns.get((name, field), absent) for name in quantities]) for field in FIELDS
-    ]
+    values = [np.concatenate([output.columns.get((name, field), absent) for name in quantities]) for field in FIELDS]
     columns = [
         _coded(np.zeros(output.count * len(quantities), np.int32), [piece.unit]),
         np.tile(np.arange(piece.first, piece.first + output.count, dtype=np.int32), len(quantities)),
@@ -77,10 +73,7 @@ def _table(piece: Piece) -> pa.Table:
 
 def write(folder: Path, pieces: Sequence[Piece]) -> list[Entry]:
     """Store the pieces as one chunk."""
-    index = [
-        [p.unit, p.first, p.first + p.output.count, len(p.output.reasons), list(p.output.columns)]
-        for p in pieces
-    ]
+    index = [[p.unit, p.first, p.first + p.output.count, len(p.output.reasons), list(p.output.columns)] for p in pieces]
     buffer = pa.BufferOutputStream()
     options = {
         "use_dictionary": ["unit", "quantity", "failure"],
@@ -117,13 +110,9 @@ def read(entry: Entry, metadata: pq.FileMetaData) -> Output:
     """One piece, given its chunk's parsed footer."""
     count, fields = entry.stop - entry.first, list(dict.fromkeys(field for _, field in entry.columns))
     with pq.ParquetFile(entry.path, metadata=metadata) as file:
-        table = file.read_row_group(
-            entry.row_group, fields + ["failure"] * bool(entry.failures), use_threads=False
-        )
+        table = file.read_row_group(entry.row_group, fields + ["failure"] * bool(entry.failures), use_threads=False)
     row_of = {name: row for row, name in enumerate(dict.fromkeys(name for name, _ in entry.columns))}
     values = {field: table[field].to_numpy().reshape(-1, count) for field in fields}
     failure = table["failure"][:count].to_pylist() if entry.failures else []
     reasons = {row: reason for row, reason in enumerate(failure) if reason is not None}
-    return Output(
-        count, {(name, field): values[field][row_of[name]] for name, field in entry.columns}, reasons
-    )
+    return Output(count, {(name, field): values[field][row_of[name]] for name, field in entry.columns}, reasons)

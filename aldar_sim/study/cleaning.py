@@ -29,15 +29,9 @@ def clean(design: Design, folder: Path, dry_run: bool) -> Cleaned:
         for entry in entries:
             by_file[entry.path].append(entry)
     stale = [entry for entries in by_file.values() for entry in entries if entry.unit not in units]
-    runs = [
-        path.parent
-        for path in folder.glob(f"runs/*/{UNITS}")
-        if set(read_csv(path, ["unit"])["unit"]) - units
-    ]
+    runs = [path.parent for path in folder.glob(f"runs/*/{UNITS}") if set(read_csv(path, ["unit"])["unit"]) - units]
     debris = [*store.damaged, *store.folder.glob("*.damaged")]
-    debris += [
-        path for path in store.folder.glob(f".*{PARTIAL}") if time.time() - path.stat().st_mtime > _ABANDONED
-    ]
+    debris += [path for path in store.folder.glob(f".*{PARTIAL}") if time.time() - path.stat().st_mtime > _ABANDONED]
     if not dry_run:
         for path in {entry.path for entry in stale}:
             if kept := [store.piece(entry) for entry in by_file[path] if entry.unit in units]:

@@ -49,9 +49,7 @@ def z_of_rates(ours: float, our_count: int, theirs: float, their_count: int, rou
     return math.copysign(-special.ndtri(max(tail, 1e-300)), ours - theirs) + 0.0
 
 
-def z_of_means(
-    ours: float, mcse: float, our_count: int, theirs: float, their_count: int, rounding: float
-) -> float:
+def z_of_means(ours: float, mcse: float, our_count: int, theirs: float, their_count: int, rounding: float) -> float:
     """The gap beyond rounding, over both sides' errors. Theirs is ours, rescaled to their replications."""
     gap = math.copysign(max(abs(ours - theirs) - rounding, 0.0), ours - theirs)
     error = mcse * math.sqrt(1 + our_count / their_count)
@@ -76,16 +74,12 @@ def compare(summary: pd.DataFrame, figures: pd.DataFrame, their_count: int | Non
     """Each published cell beside ours, with a verdict. Without `their_count`, a cell is judged by its tolerance."""
     keys = [name for name in summary.columns[: summary.columns.get_loc(KEYS[-1]) + 1] if name in figures]
     if summary.duplicated(keys).any():
-        raise InputError(
-            "Several methods report the published cells. Add a `method` column to the published figures."
-        )
+        raise InputError("Several methods report the published cells. Add a `method` column to the published figures.")
     table = figures.merge(summary, on=keys, how="left")
     known, missing = (table["reason"] != "").to_numpy(), table["value"].isna().to_numpy()
     if their_count is None:
         few, table["z"] = False, math.nan
-        fails = (table["value"] - table["reference"].fillna(table["published"])).abs() > table[
-            "tolerance"
-        ] * (1 + 1e-9)
+        fails = (table["value"] - table["reference"].fillna(table["published"])).abs() > table["tolerance"] * (1 + 1e-9)
     else:
         few = table["replications"] < FEWEST_REPLICATIONS
         table["z"] = [_z(row, their_count) for row in table.itertuples()]

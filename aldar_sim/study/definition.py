@@ -40,19 +40,13 @@ class Definition:
         try:
             yield
         except InputError as error:
-            raise InputError(
-                f"{self.origin}: {key}{f' (at {describe(cell)})' if cell else ''}: {error}"
-            ) from None
+            raise InputError(f"{self.origin}: {key}{f' (at {describe(cell)})' if cell else ''}: {error}") from None
 
     def plain_data(self) -> dict[str, Any]:
         """The definition in JSON's types. A callable leaves only its name."""
 
         def plain(value: Any) -> Any:
-            return (
-                value.tolist()
-                if hasattr(value, "tolist")
-                else getattr(value, "__name__", type(value).__name__)
-            )
+            return value.tolist() if hasattr(value, "tolist") else getattr(value, "__name__", type(value).__name__)
 
         return json.loads(json.dumps(self.data, default=plain))
 

@@ -81,9 +81,7 @@ def _method(label: str, section: MethodSection, plugin: Plugin | None, factors: 
     return make(n, **options)
 
 
-def _cell(
-    definition: Definition, study: Simulation, plugins: Mapping[str | None, Plugin], factors: Factors
-) -> Cell:
+def _cell(definition: Definition, study: Simulation, plugins: Mapping[str | None, Plugin], factors: Factors) -> Cell:
     process = study.process
 
     def at(name: str) -> Any:
@@ -150,9 +148,7 @@ def resolve(definition: Definition) -> Design:
     grid, wanted = expand(definition, study.grid), study.measures
     with definition.at("measures.baseline"):
         if wanted.baseline is not None and wanted.baseline not in study.methods:
-            raise InputError(
-                f"'{wanted.baseline}' is not a method. {suggest(wanted.baseline, study.methods)}"
-            )
+            raise InputError(f"'{wanted.baseline}' is not a method. {suggest(wanted.baseline, study.methods)}")
     with definition.at("measures.report"):
         for name in wanted.report:
             measures.parse(name).check(wanted.baseline is not None, bool(wanted.null))

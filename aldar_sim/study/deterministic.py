@@ -27,24 +27,18 @@ class Findings(NamedTuple):
 
 def _summary(rows: Iterable[tuple[Any, ...]], factors: Iterable[str] = ()) -> pd.DataFrame:
     """Rows of levels, keys and a value, in the simulations' layout."""
-    return pd.DataFrame(rows, columns=[*factors, *KEYS, FIGURES[0]]).assign(
-        mcse=math.nan, replications=1, failures=0
-    )
+    return pd.DataFrame(rows, columns=[*factors, *KEYS, FIGURES[0]]).assign(mcse=math.nan, replications=1, failures=0)
 
 
 def _observe(definition: Definition, data: Data) -> Observed:
     with definition.at("data"):
-        return read_returns(
-            definition.folder / data.file, column=data.column, kind=data.holds, every=data.every
-        )
+        return read_returns(definition.folder / data.file, column=data.column, kind=data.holds, every=data.every)
 
 
 def _series(definition: Definition, study: SeriesStudy) -> Findings:
     observed = _observe(definition, study.data)
     with definition.at("order"):
-        found = analyze(
-            observed.returns, study.order, max_order=study.max_order, center=observed.kind == "prices"
-        )
+        found = analyze(observed.returns, study.order, max_order=study.max_order, center=observed.kind == "prices")
     rows = [("data", "returns", name, value) for name, value in found.statistics.items()]
     if found.selection:
         rows += [
@@ -82,16 +76,10 @@ def _backtest(definition: Definition, study: BacktestStudy, workers: Workers) ->
         for (model, level), row in found.table.iterrows()
         for measure in ("coverage", "cc", "dq")
     ]
-    failures = found.failures.assign(period=found.failures["period"].map(moment)).rename(
-        columns={"model": "method"}
-    )
-    failures = (
-        failures.groupby(["method", "reason"], sort=False)["period"].agg(["count", "first"]).reset_index()
-    )
+    failures = found.failures.assign(period=found.failures["period"].map(moment)).rename(columns={"model": "method"})
+    failures = failures.groupby(["method", "reason"], sort=False)["period"].agg(["count", "first"]).reset_index()
     summary = pd.DataFrame(rows, columns=["level", *KEYS, *FIGURES])
-    return Findings(
-        {"summary": summary, "failures": failures, "forecasts": forecast_frame(found)}, list(found.notes)
-    )
+    return Findings({"summary": summary, "failures": failures, "forecasts": forecast_frame(found)}, list(found.notes))
 
 
 def _regions(definition: Definition, study: StationarityStudy) -> Findings:
@@ -105,9 +93,7 @@ def _regions(definition: Definition, study: StationarityStudy) -> Findings:
                 raise InputError(
                     "A region needs the number `kappa`, and may have `innovation` and `d` ≥ 0 (β₊ = d β₋)."
                 )
-            alpha, beta = region_boundary(
-                Law.parse(str(cell.get("innovation", "normal"))), kappa, ratio, _RAYS
-            )
+            alpha, beta = region_boundary(Law.parse(str(cell.get("innovation", "normal"))), kappa, ratio, _RAYS)
         extent = {
             "area": -np.trapezoid(beta, alpha),
             "max_alpha": np.abs(alpha).max(),

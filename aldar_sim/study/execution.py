@@ -36,8 +36,7 @@ def prepare(design: Design) -> pd.DataFrame | None:
     keys = {
         "method": list(design.study.methods),
         "quantity": None if any(isinstance(method, OwnMethod) for method in methods) else quantities,
-        "measure": [measure.name for measure in reported(design)]
-        + ["mean"] * (not design.study.measures.report),
+        "measure": [measure.name for measure in reported(design)] + ["mean"] * (not design.study.measures.report),
     }
     return _prepare(design.definition, [cell.factors for cell in design.cells], keys)
 
@@ -83,9 +82,7 @@ def simulate(design: Design, store: Store, workers: Workers, target: Target | No
         with definition.at("published"):
             frames["comparison"] = compare(summary, figures, study.published.replications)
     folder, units = store.folder.parent, _units(design, counts)
-    return record.Record(
-        definition.name, folder, definition.plain_data(), frames, notes, record.provenance(), units
-    )
+    return record.Record(definition.name, folder, definition.plain_data(), frames, notes, record.provenance(), units)
 
 
 def calculate(definition: Definition, folder: Path, workers: Workers) -> record.Record:

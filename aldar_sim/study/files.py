@@ -36,8 +36,7 @@ def to_csv(frame: pd.DataFrame) -> str:
     """CSV with every digit of each number."""
     texts = {name: frame[name].fillna("").astype(str) for name in text_columns(frame)}
     guarded = {
-        name: column.map({text: _FORMULA.sub("'", text) for text in column.unique()})
-        for name, column in texts.items()
+        name: column.map({text: _FORMULA.sub("'", text) for text in column.unique()}) for name, column in texts.items()
     }
     return frame.assign(**guarded).to_csv(index=False, lineterminator="\n")
 

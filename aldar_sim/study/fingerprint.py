@@ -122,9 +122,7 @@ class Closure:
             return [(name, self._describe(vars(value)[name], names)) for name in names if name in vars(value)]
         if isinstance(value, type):
             own = {
-                k: v
-                for k, v in vars(value).items()
-                if isinstance(v, FunctionType) or not k.startswith(("__", "_abc"))
+                k: v for k, v in vars(value).items() if isinstance(v, FunctionType) or not k.startswith(("__", "_abc"))
             }
             return self._describe((value.__bases__, own))
         names = tuple(dict.fromkeys(_names_in(value.__code__)))

@@ -40,12 +40,8 @@ def _levels(name: str, values: list[Any]) -> list[Level]:
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     types = set(map(type, values))
     if types not in ({int}, {float}, {int, float}, {str}, {bool}):
-        raise InputError(
-            f"Give '{name}' at least one value, and make them all numbers, all text, or all true/false."
-        )
-    if types == {str} and not all(
-        value.strip() and value.isprintable() and len(value) <= 300 for value in values
-    ):
+        raise InputError(f"Give '{name}' at least one value, and make them all numbers, all text, or all true/false.")
+    if types == {str} and not all(value.strip() and value.isprintable() and len(value) <= 300 for value in values):
         raise InputError(f"Each value of '{name}' must be one line of 1 to 300 printable characters.")
     if types <= {int, float} and not all(abs(value) < 1e18 for value in values):
         raise InputError(f"Each value of '{name}' must be finite and below 1e18.")
@@ -57,9 +53,7 @@ def _listed(cells: Any) -> list[Factors]:
         raise InputError("This is a list of cells, such as [{ n = 500, h = 0 }, { n = 1000, h = 2 }].")
     for cell in cells:
         if set(cell) != set(cells[0]):
-            raise InputError(
-                f"Every cell needs the same factors, but '{describe(cell)}' differs from the first."
-            )
+            raise InputError(f"Every cell needs the same factors, but '{describe(cell)}' differs from the first.")
     columns = {name: _levels(name, [cell[name] for cell in cells]) for name in cells[0]}
     return [{name: column[row] for name, column in columns.items()} for row in range(len(cells))]
 

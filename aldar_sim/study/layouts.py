@@ -31,9 +31,7 @@ def _check(entry: Table | Figure, dimensions: Dimensions) -> None:
     placed = [*entry.rows, *entry.columns, *([entry.x] if isinstance(entry, Figure) and entry.x else [])]
     for name in (*placed, *entry.show):
         if name not in dimensions:
-            raise InputError(
-                f"'{name}' is not a factor, nor method, quantity or measure. {suggest(name, dimensions)}"
-            )
+            raise InputError(f"'{name}' is not a factor, nor method, quantity or measure. {suggest(name, dimensions)}")
         if placed.count(name) > 1:
             raise InputError(f"'{name}' is placed twice. Without `columns`, a table has the measures there.")
     by_measure = (

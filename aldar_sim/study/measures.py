@@ -75,16 +75,10 @@ def _adjusted_power(d: Draws, level: float) -> Estimate:
     assert d.null is not None
     pvalues, known = d.fields["pvalue"], ~np.isnan(d.null)
     step = min(level, 1 - level) * min(0.9, 3 * known.sum() ** -0.25)
-    low, critical, high = np.quantile(
-        d.null[known], [level - step, level, level + step], method="inverted_cdf"
-    )
+    low, critical, high = np.quantile(d.null[known], [level - step, level, level + step], method="inverted_cdf")
     power, size = _rate(pvalues <= critical, d.usable), _rate(d.null <= critical, known)
     null_between = np.mean((d.null[known] > low) & (d.null[known] <= high))
-    slope = (
-        np.mean((pvalues[d.usable] > low) & (pvalues[d.usable] <= high)) / null_between
-        if null_between
-        else 0.0
-    )
+    slope = np.mean((pvalues[d.usable] > low) & (pvalues[d.usable] <= high)) / null_between if null_between else 0.0
     terms = np.zeros(max(len(pvalues), len(d.null)))
     terms[: len(pvalues)] += power.terms
     terms[: len(d.null)] -= slope * size.terms
@@ -154,9 +148,7 @@ class Measure:
     def estimate(self, draws: Draws, baseline: Draws | None = None) -> Estimate:
         """The measure over the usable replications. NaN if there are none; its error is NaN if there is one."""
         sides = [draws] if baseline is None else [draws, baseline]
-        if not draws.usable.any() or any(
-            side.null is not None and np.isnan(side.null).all() for side in sides
-        ):
+        if not draws.usable.any() or any(side.null is not None and np.isnan(side.null).all() for side in sides):
             return Estimate(math.nan, np.array([math.nan]))
         with np.errstate(all="ignore"):
             own, *others = (self.formula.compute(side, self.level) for side in sides)
@@ -176,9 +168,7 @@ def parse(name: str) -> Measure:
     if base not in FORMULAS:
         raise InputError(f"Unknown measure '{name}'. {suggest(stem, [*FORMULAS, EFFICIENCY])}")
     default = FORMULAS[base].level
-    if at and (
-        default is None or not level.startswith("0.") or not level[2:].isdecimal() or not float(level)
-    ):
+    if at and (default is None or not level.startswith("0.") or not level[2:].isdecimal() or not float(level)):
         raise InputError(
             f"'{name}': only coverage, length, rejection and adjusted_power take a level, as in rejection@0.01."
         )

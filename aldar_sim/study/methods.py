@@ -30,9 +30,7 @@ class Sample:
     def fit(self, spec: Spec, restricted: bool = False) -> Estimates:
         """The QMLE of `spec`, or the symmetric fit that starts from it."""
         if (spec, restricted) not in self._fits:
-            fits = (
-                asymmetry.restricted_estimates(self.fit(spec)) if restricted else Estimates(self.series, spec)
-            )
+            fits = asymmetry.restricted_estimates(self.fit(spec)) if restricted else Estimates(self.series, spec)
             self._fits[spec, restricted] = fits
         return self._fits[spec, restricted]
 
@@ -99,9 +97,7 @@ class Asymmetry(Compiled):
         return [(name, "pvalue") for name in asymmetry.TESTS]
 
     def compute(self, sample: Sample) -> tuple[Floats, Ints]:
-        found = asymmetry.asymmetry_tests(
-            sample.fit(self.spec), sample.fit(self.spec, restricted=True), self.weights
-        )
+        found = asymmetry.asymmetry_tests(sample.fit(self.spec), sample.fit(self.spec, restricted=True), self.weights)
         return found.pvalue, found.status
 
 

@@ -26,9 +26,7 @@ class Output:
     def part(self, start: int, stop: int) -> "Output":
         """Rows start to stop − 1."""
         reasons = {row - start: reason for row, reason in self.reasons.items() if start <= row < stop}
-        return Output(
-            stop - start, {key: values[start:stop] for key, values in self.columns.items()}, reasons
-        )
+        return Output(stop - start, {key: values[start:stop] for key, values in self.columns.items()}, reasons)
 
 
 def join(parts: Sequence[Output]) -> Output:

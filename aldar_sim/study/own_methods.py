@@ -68,9 +68,7 @@ class OwnMethod:
         for (name, field), value in found.items():
             low, high = _RANGES.get(field, (-math.inf, math.inf))
             if not (math.isfinite(value) and low <= value <= high):
-                raise ValueError(
-                    f"the {field} of {name} is {'out of range' if math.isfinite(value) else 'not finite'}"
-                )
+                raise ValueError(f"the {field} of {name} is {'out of range' if math.isfinite(value) else 'not finite'}")
             if not name.strip() or not name.isprintable():
                 raise ValueError(f"{name!r} cannot name a quantity; use one line of text")
         return found
@@ -84,9 +82,7 @@ class OwnMethod:
             if unknown := [key for key in returned if key not in FIELDS]:
                 raise ValueError(f"it returned the key {unknown[0]!r}; the keys are {', '.join(FIELDS)}")
             return {field: entry for field, entry in returned.items() if entry is not None}
-        if isinstance(returned, tuple) and not (
-            len(returned) == len(self.names) and all(map(np.isscalar, returned))
-        ):
+        if isinstance(returned, tuple) and not (len(returned) == len(self.names) and all(map(np.isscalar, returned))):
             if len(returned) > len(self.returns):
                 raise ValueError(f"it returned {len(returned)} things; list them under `returns` or `names`")
             return dict(zip(self.returns, returned, strict=False))
@@ -99,9 +95,7 @@ class OwnMethod:
             )
         if isinstance(entry, Mapping | pd.Series):
             if any(isinstance(value, Mapping | pd.Series) for _, value in entry.items()):
-                raise ValueError(
-                    f"expected a number for each name; the outer keys can be {', '.join(FIELDS)}"
-                )
+                raise ValueError(f"expected a number for each name; the outer keys can be {', '.join(FIELDS)}")
             return {str(name): float(value) for name, value in entry.items()}
         values = np.asarray(entry, dtype=float).ravel().tolist()
         names = self.names or ("estimate" if field == "std_err" else field,)

@@ -112,9 +112,7 @@ class Loader:
             raise
         except (Exception, SystemExit) as error:
             lines = [
-                frame.lineno
-                for frame in traceback.extract_tb(error.__traceback__)
-                if frame.filename.endswith(where)
+                frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename.endswith(where)
             ]
             raise InputError(
                 f"Loading {where} failed{f' at line {lines[-1]}' if lines else ''}: {reason(error)}"
@@ -134,10 +132,7 @@ class Loader:
         try:
             given = inspect.signature(getattr(function, "py_func", function)).parameters.values()
             # Defaults and annotations may be the user's own objects, which a worker could not import.
-            bare = [
-                p.replace(annotation=p.empty, default=p.empty if p.default is p.empty else None)
-                for p in given
-            ]
+            bare = [p.replace(annotation=p.empty, default=p.empty if p.default is p.empty else None) for p in given]
             return Plugin(closure.fingerprint, inspect.Signature(bare), cloudpickle.dumps(function))
         except Exception as error:
             raise InputError(

@@ -31,9 +31,7 @@ class Target:
     cap: int
 
     @classmethod
-    def of(
-        cls, design: Design, mcse: float, chosen: Sequence[str], floor: int | None, cap: int | None
-    ) -> "Target":
+    def of(cls, design: Design, mcse: float, chosen: Sequence[str], floor: int | None, cap: int | None) -> "Target":
         if not isinstance(mcse, int | float) or not 0 < mcse < math.inf:
             raise InputError(f"--mcse must be a positive number, such as 0.002, not {mcse!r}.")
         names, known = (
@@ -44,9 +42,7 @@ class Target:
             if name not in known:
                 raise InputError(f"--measure: the study does not report '{name}'. {suggest(name, known)}")
         least = None if floor is None else whole_number("--min-reps", floor, 2, MAX_REPLICATIONS)
-        most = whole_number(
-            "--max-reps", max(CAP, least or 0) if cap is None else cap, least or 2, MAX_REPLICATIONS
-        )
+        most = whole_number("--max-reps", max(CAP, least or 0) if cap is None else cap, least or 2, MAX_REPLICATIONS)
         return cls(mcse, names, least or min(FLOOR, most), most)
 
 
@@ -82,12 +78,8 @@ def run_to_precision(
             for cell, null in design.nulls.items():
                 counts[null] = max(counts[null], counts[cell])
         grown = {cell for cell in design.cells if counts[cell] > before[cell]}
-        growing = [
-            cell for cell in design.cells if cell in grown or (borrows and design.nulls[cell] in grown)
-        ]
-    notes = [
-        f"Run to a Monte Carlo error of {target.mcse:g} in {', '.join(target.measures) or 'every measure'}."
-    ]
+        growing = [cell for cell in design.cells if cell in grown or (borrows and design.nulls[cell] in grown)]
+    notes = [f"Run to a Monte Carlo error of {target.mcse:g} in {', '.join(target.measures) or 'every measure'}."]
     if short := [cell for cell in design.cells if not worst[cell] <= target.mcse]:
         notes.append(
             f"{len(short)} of {len(counts)} cells did not reach it, at the cap of {target.cap:,} replications "

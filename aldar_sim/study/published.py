@@ -59,14 +59,9 @@ def _read(path: Path, example: Factors) -> pd.DataFrame:
 
     for row in rows[start + 1 :]:
         if any(row.cells[len(rows[start].cells) :]):
-            raise InputError(
-                f"Line {row.line} has more cells than the heading. Is there a decimal comma in it?"
-            )
+            raise InputError(f"Line {row.line} has more cells than the heading. Is there a decimal comma in it?")
     frame = pd.DataFrame(
-        [
-            {name: typed(name, row.at(at), row.line) for name, at in places.items()}
-            for row in rows[start + 1 :]
-        ]
+        [{name: typed(name, row.at(at), row.line) for name, at in places.items()} for row in rows[start + 1 :]]
     )
     if (twice := frame.duplicated([name for name in frame if name not in _NUMBERS])).any():
         raise InputError(f"Line {rows[start + 1 + twice.argmax()].line} repeats an earlier cell. Remove one.")
@@ -79,9 +74,7 @@ def _mark_differences(figures: pd.DataFrame, published: Published, keys: list[st
         for wanted in difference.cells:
             for name in wanted:
                 if name not in keys:
-                    raise InputError(
-                        f"'{name}' is not a column of the published figures. {suggest(name, keys)}"
-                    )
+                    raise InputError(f"'{name}' is not a column of the published figures. {suggest(name, keys)}")
             chosen = select(figures, wanted).index
             if chosen.empty or not difference.reason.strip():
                 raise InputError(f"{wanted} must match a published cell, and have a reason.")
@@ -111,12 +104,7 @@ def read_published(definition: Definition, published: Published, example: Factor
             figures["measure"] = figures["measure"].replace({one: other, other: one})
     scale = figures["measure"].map(lambda measure: for_measure(published.scale, measure, 1.0))
     # A table prints each measure to one precision, though it may leave off trailing zeros.
-    shown = (
-        printed["value"]
-        .map(lambda value: -value.as_tuple().exponent)
-        .groupby(figures["measure"])
-        .transform("max")
-    )
+    shown = printed["value"].map(lambda value: -value.as_tuple().exponent).groupby(figures["measure"]).transform("max")
     rounding = 0.5 * 10.0 ** -(shown if published.digits is None else published.digits)
     figures["published"] = (printed["value"].astype(float) / scale).round(14)
     figures["tolerance"] = ((rounding if simulated else printed["tolerance"]) / scale).round(14)
@@ -136,13 +124,9 @@ def _with_reference(
     stored = _read(definition.folder / published.reference, example)
     if not {*keys, "replications"} <= set(stored) or stored.duplicated(keys).any():
         raise InputError("This must be a summary.csv of the same study.")
-    stored = stored[keys].assign(
-        reference=stored["value"].astype(float), reference_replications=stored["replications"]
-    )
+    stored = stored[keys].assign(reference=stored["value"].astype(float), reference_replications=stored["replications"])
     figures = figures.merge(stored, on=keys, how="left")
     if ((figures["reason"] != "") & figures["reference"].isna()).any():
-        raise InputError(
-            "A known difference is not in this file. Run the study again and store its summary.csv here."
-        )
+        raise InputError("A known difference is not in this file. Run the study again and store its summary.csv here.")
     figures.loc[figures["reason"] == "", "reference"] = math.nan
     return figures

@@ -118,9 +118,7 @@ def save(record: Record) -> None:
     """Write the run to the top of its folder and, so that a later run destroys nothing, to runs/<id> as well."""
     files = {f"{name}.csv": to_csv(frame) for name, frame in record.frames.items()}
     manifest = {"format": FORMAT, "name": record.name, "definition": record.definition, "notes": record.notes}
-    files[MANIFEST] = _json(
-        manifest | {"frames": {name: text_columns(frame) for name, frame in record.frames.items()}}
-    )
+    files[MANIFEST] = _json(manifest | {"frames": {name: text_columns(frame) for name, frame in record.frames.items()}})
     belongs_to = digest(files[MANIFEST], files["summary.csv"])
     if record.units is not None:
         files[UNITS] = to_csv(record.units)
@@ -155,11 +153,7 @@ def _read(folder: Path) -> Record:
             f"{folder} is in format {manifest['format']}, and this version reads up to {FORMAT}. Upgrade aldar-sim."
         )
     frames = {name: read_csv(folder / f"{name}.csv", texts) for name, texts in manifest["frames"].items()}
-    origin = (
-        json.loads((folder / PROVENANCE).read_text(encoding="utf-8"))
-        if (folder / PROVENANCE).exists()
-        else {}
-    )
+    origin = json.loads((folder / PROVENANCE).read_text(encoding="utf-8")) if (folder / PROVENANCE).exists() else {}
     if origin.pop("belongs_to", None) != digest(text, (folder / "summary.csv").read_text(encoding="utf-8")):
         origin = {}  # git, say, has replaced the results under it
     units = None

@@ -70,9 +70,7 @@ def _find(cells: list[Cell], wanted: Mapping[str, Any]) -> Cell:
             raise InputError(f"'{name}' is not a factor. {suggest(name, cells[0].factors)}")
         levels = dict.fromkeys(cell.factors[name] for cell in cells)
         if not (cells := [cell for cell in cells if _same(cell.factors[name], given)]):
-            raise InputError(
-                f"No cell has {name} = {given}. Choose from: {', '.join(map(str, list(levels)[:30]))}."
-            )
+            raise InputError(f"No cell has {name} = {given}. Choose from: {', '.join(map(str, list(levels)[:30]))}.")
     if open_factors := [name for name in cells[0].factors if len({cell.factors[name] for cell in cells}) > 1]:
         example = " ".join(f"{name}={cells[0].factors[name]}" for name in open_factors)
         raise InputError(f"{len(cells)} cells match. Name one, for example with {example}.")

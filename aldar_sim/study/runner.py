@@ -64,9 +64,7 @@ def _cut(work: list[tuple[Cell, list[str]]], replications: range) -> Iterator[Ba
     if not work:
         return
     own, leader = any(cell.is_own(label) for cell, labels in work for label in labels), work[0][0]
-    size = min(
-        max(BATCH_POINTS // (leader.burn_in + leader.streams.n), 1), _MOST_OWN if own else _MOST_COMPILED
-    )
+    size = min(max(BATCH_POINTS // (leader.burn_in + leader.streams.n), 1), _MOST_OWN if own else _MOST_COMPILED)
     together = 1 if own else _CELLS_A_BATCH
     for at in range(0, len(work), together):
         for start in range(0, len(replications), size):
@@ -81,9 +79,7 @@ def _try_out(design: Design, label: str, missing: Gaps, store: Store) -> None:
     """Run a user's code, across the grid, until it succeeds once. If it never does, stop and store nothing."""
     todo = {cell: runs for (cell, name), runs in missing.items() if name == label}
     each = -(-_TRIALS // len(todo))
-    turns = [
-        (turn, cell, r) for cell, runs in todo.items() for turn, r in enumerate(islice(chain(*runs), each))
-    ]
+    turns = [(turn, cell, r) for cell, runs in todo.items() for turn, r in enumerate(islice(chain(*runs), each))]
     turns.sort(key=lambda trial: trial[0])
     pieces, reasons = [], Counter[str]()
     for _, cell, replication in turns:

@@ -93,9 +93,7 @@ class Study(Section):
     name: FileName | None = None
     title: Line | None = None
     description: str = ""
-    labels: dict[
-        str, Annotated[Label, BeforeValidator(lambda v: {"text": v} if isinstance(v, str) else v)]
-    ] = {}
+    labels: dict[str, Annotated[Label, BeforeValidator(lambda v: {"text": v} if isinstance(v, str) else v)]] = {}
     table: Many[Table] = [Table.model_construct()]
     figure: Many[Figure] = []
     published: Published | None = None

@@ -37,9 +37,7 @@ class Streams:
         memory = (ctypes.c_uint64 * _STATE_WORDS).from_address(bits.ctypes.state_address)
         state = np.frombuffer(memory, np.uint64)
         if not np.array_equal(state, bits.state["state"]["state"]):
-            raise RuntimeError(
-                f"NumPy {np.__version__} lays out SFC64's state in a way that is not supported."
-            )
+            raise RuntimeError(f"NumPy {np.__version__} lays out SFC64's state in a way that is not supported.")
         return self.law.draw_rows(np.random.Generator(bits), state, seeds, length)
 
     def generator(self, purpose: str, replication: int) -> np.random.Generator:

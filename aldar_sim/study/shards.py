@@ -63,9 +63,7 @@ def planned(folders: Sequence[Path], reps: int | None, seed: int | None) -> dict
     """The run of which the folders hold shards."""
     notes = [path for folder in folders for path in (folder / "raw").glob("shards-*.json")]
     try:
-        plans = [
-            json.loads(path.read_text()) for path in sorted(notes, key=lambda path: path.stat().st_mtime)
-        ]
+        plans = [json.loads(path.read_text()) for path in sorted(notes, key=lambda path: path.stat().st_mtime)]
         runs = {(plan["seed"], plan["replications"]): plan for plan in plans}  # the latest of each
     except (ValueError, LookupError, TypeError):
         raise InputError("A shards-*.json file is damaged. Delete it and run its shard again.") from None
@@ -86,17 +84,10 @@ def gather(design: Design, plan: dict[str, Any], sources: Sequence[Path], folder
     for source in sources:
         if source.resolve() != folder.resolve():
             for path in {
-                entry.path
-                for unit, entries in Store(source).entries.items()
-                if unit in units
-                for entry in entries
+                entry.path for unit, entries in Store(source).entries.items() if unit in units for entry in entries
             }:
                 write_atomically(folder / "raw" / path.name, path.read_bytes(), durable=True)
-    holes = {
-        run
-        for runs in gaps(Store(folder), dict.fromkeys(design.cells, range(count))).values()
-        for run in runs
-    }
+    holes = {run for runs in gaps(Store(folder), dict.fromkeys(design.cells, range(count))).values() for run in runs}
     if not holes:
         return
     if plan != _plan(design, plan["shards"]):
@@ -104,11 +95,7 @@ def gather(design: Design, plan: dict[str, Any], sources: Sequence[Path], folder
             "The shards came from another definition or version of the code. Merge with those, or run them again."
         )
     shards = [Shard(number + 1, plan["shards"]) for number in range(plan["shards"])]
-    lacking = [
-        s
-        for s in shards
-        if any(max(h.start, s.of(count).start) < min(h.stop, s.of(count).stop) for h in holes)
-    ]
+    lacking = [s for s in shards if any(max(h.start, s.of(count).start) < min(h.stop, s.of(count).stop) for h in holes)]
     raise InputError(
         f"Missing or unfinished: shard {', '.join(map(str, lacking))}. Run each with --shard, then merge again."
     )

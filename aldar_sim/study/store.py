@@ -119,8 +119,6 @@ class Writer:
                 runs[-1].append(piece)
                 stop = piece.first + piece.output.count
         if runs:
-            self._store.add(
-                [Piece(run[0].unit, run[0].first, join([piece.output for piece in run])) for run in runs]
-            )
+            self._store.add([Piece(run[0].unit, run[0].first, join([piece.output for piece in run])) for run in runs])
         self._pending.clear()
         self._values, self._written = 0, time.monotonic()

@@ -78,9 +78,7 @@ class CellSummary:
         if draws is None:
             return None
         if measure.paired:
-            if self._baseline in (None, label) or not (
-                baseline := self._draws(str(self._baseline), quantity, measure)
-            ):
+            if self._baseline in (None, label) or not (baseline := self._draws(str(self._baseline), quantity, measure)):
                 return None
             both = draws.usable & baseline.usable
             draws, baseline = draws._replace(usable=both), baseline._replace(usable=both)
@@ -93,20 +91,14 @@ class CellSummary:
             found = []
             for quantity in dict.fromkeys([*output.quantities, ALL]):
                 unknown = self._by_default and quantity not in self._truth
-                found += [
-                    self._row(label, quantity, m) for m in [measures.parse("mean")] * unknown + self._measures
-                ]
+                found += [self._row(label, quantity, m) for m in [measures.parse("mean")] * unknown + self._measures]
             # A method with nothing else to show still shows how often it failed.
-            yield from filter(
-                None, found if any(found) else [self._row(label, ALL, measures.parse("failure"))]
-            )
+            yield from filter(None, found if any(found) else [self._row(label, ALL, measures.parse("failure"))])
 
 
 def _read(store: Store, cell: Cell, label: str, count: int) -> Output:
     output = store.read(cell.units[label], count)
-    known_columns = {
-        column: np.full(count, np.nan) for column in cell.methods[label].columns if not output.columns
-    }
+    known_columns = {column: np.full(count, np.nan) for column in cell.methods[label].columns if not output.columns}
     return Output(count, output.columns or known_columns, output.reasons)
 
 

@@ -17,11 +17,7 @@ from aldar_sim.study.summary import reported
 def asymptotic_power(design: Design) -> pd.DataFrame:
     """Theorem 6 for each cell, read as a local alternative to its null cell. The columns match the summary's."""
     rows = []
-    levels = {
-        m.name: m.level
-        for m in reported(design)
-        if m.base in ("rejection", "adjusted_power") and not m.paired
-    }
+    levels = {m.name: m.level for m in reported(design) if m.base in ("rejection", "adjusted_power") and not m.paired}
     for cell, null in design.nulls.items():
         for label, method in cell.methods.items():
             if (
@@ -36,12 +32,7 @@ def asymptotic_power(design: Design) -> pd.DataFrame:
                 h = math.sqrt(cell.streams.n) * (beta_minus - beta_plus)
                 for name, level in levels.items():
                     for test, power in local_power(null.source.process, h, cell.innovation, level).items():
-                        rows.append(
-                            cell.factors
-                            | {"method": label, "quantity": test, "measure": name, "value": power}
-                        )
+                        rows.append(cell.factors | {"method": label, "quantity": test, "measure": name, "value": power})
     if not rows:
-        raise InputError(
-            'This needs the built-in process, a method with use = "asymmetry", and a rejection rate.'
-        )
+        raise InputError('This needs the built-in process, a method with use = "asymmetry", and a rejection rate.')
     return pd.DataFrame(rows)

@@ -46,8 +46,7 @@ DATED = {
     "yahoo": "Date,Open,Close,Adj Close,Volume\n" + rows("{iso},5,6,{p},{n}00"),
     "yfinance": "Price,Close,High\nTicker,^X,^X\nDate,,\n" + rows("{iso},{p},7"),
     "yfinance by ticker": "Ticker,7203,7203\nPrice,Open,Close\nDate,,\n" + rows("{iso},7,{p}"),
-    "investing": '\ufeff"Date","Price","Vol.","Change %"\n'
-    + rows('"{d:%d/%m/%Y}","{g}","8.4M","-0.5%"', step=-1),
+    "investing": '\ufeff"Date","Price","Vol.","Change %"\n' + rows('"{d:%d/%m/%Y}","{g}","8.4M","-0.5%"', step=-1),
     "nasdaq": "Date,Close/Last,Open\r\n" + rows("{d:%m/%d/%Y},${p},$7\r", step=-1),
     "fred": "observation_date,DCOIL\n" + rows("{iso},{p}"),
     "stooq": "<TICKER>,<DATE>,<TIME>,<CLOSE>,<VOL>\n" + rows("X.US,{d:%Y%m%d},000000,{p},9"),

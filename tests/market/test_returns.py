@@ -30,9 +30,7 @@ def test_the_range_is_cut_before_the_last_close_is_taken(daily):
     assert monthly.round(9).to_dict() == {pd.Timestamp("2020-02-29"): 29, pd.Timestamp("2020-03-10"): 10}
 
 
-@pytest.mark.parametrize(
-    "end", ["2020", "2020-12", "2020-12-31", date(2020, 12, 31), pd.Timestamp("2020-12-31")]
-)
+@pytest.mark.parametrize("end", ["2020", "2020-12", "2020-12-31", date(2020, 12, 31), pd.Timestamp("2020-12-31")])
 def test_an_end_covers_its_whole_period_in_local_time(daily, end):
     evenings = daily.shift(freq="23h").tz_localize("America/New_York")
     days = log_returns(evenings, start="2020", end=end).index.date

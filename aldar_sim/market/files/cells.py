@@ -216,9 +216,7 @@ def _choose_sheet(sheets: dict[str, list[Row]], wanted: str | int | None) -> str
         if title := (by_number | by_name).get(str(wanted).strip().casefold()):
             return title
         raise InputError(f"--sheet '{wanted}' is not in the workbook. {suggest(wanted, sheets)}")
-    with_data = [
-        title for title, rows in sheets.items() if sum(any(map(is_number, r.cells)) for r in rows[:1000]) > 2
-    ]
+    with_data = [title for title, rows in sheets.items() if sum(any(map(is_number, r.cells)) for r in rows[:1000]) > 2]
     if len(with_data) > 1:
         raise InputError(f"Several sheets hold numbers: {', '.join(with_data)}. Choose one with --sheet.")
     return with_data[0] if with_data else max(sheets, key=lambda title: len(sheets[title]))

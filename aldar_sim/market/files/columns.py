@@ -44,9 +44,7 @@ def choose_dates(columns: Sequence[Column], wanted: str | int | None) -> tuple[l
     clock = next((column for column in columns if column.mostly(_TIME_OF_DAY.fullmatch)), None)
     if clock is None or ":" in dates.cells[0]:
         return [dates], dates.cells
-    return [dates, clock], [
-        f"{day} {time}".strip() for day, time in zip(dates.cells, clock.cells, strict=True)
-    ]
+    return [dates, clock], [f"{day} {time}".strip() for day, time in zip(dates.cells, clock.cells, strict=True)]
 
 
 def choose_values(
@@ -77,9 +75,7 @@ def choose_values(
         return best[0]
     if not (best or numeric):
         raise InputError("No column of numbers was found beside the dates.")
-    listed = ", ".join(
-        f"{column.position + 1} '{full_name(column, columns)}'" for column in (best or numeric)[:20]
-    )
+    listed = ", ".join(f"{column.position + 1} '{full_name(column, columns)}'" for column in (best or numeric)[:20])
     raise InputError(f"It is not clear which column holds the series: {listed}. Choose one with --column.")
 
 
@@ -116,10 +112,7 @@ def keep_one_ticker(
 
 
 def _price_rank(heading: str) -> int:
-    if (
-        any(meaning.is_in(heading) for meaning in (words.NOT_CLOSE, words.VOLUME, words.RETURN))
-        or "%" in heading
-    ):
+    if any(meaning.is_in(heading) for meaning in (words.NOT_CLOSE, words.VOLUME, words.RETURN)) or "%" in heading:
         return _NO_PRICE
     meanings = {_CLOSE: words.CLOSE, _LAST: words.LAST, _PRICE: words.PRICE}
     rank = next((rank for rank, meaning in meanings.items() if meaning.is_in(heading)), _NO_PRICE)
@@ -141,11 +134,7 @@ def _date_columns(columns: Sequence[Column]) -> list[Column]:
     suspects = [column for column in columns if not column.holds_numbers and column.mostly(_DATE_LIKE.search)]
     if columns[0].mostly(_EXCEL_SERIAL.fullmatch) and _numbers_rows(columns[0]):
         suspects.append(columns[0])
-    return [
-        column
-        for column in headed + suspects
-        if not (_counts_up(column) or column.mostly(_TIME_OF_DAY.fullmatch))
-    ]
+    return [column for column in headed + suspects if not (_counts_up(column) or column.mostly(_TIME_OF_DAY.fullmatch))]
 
 
 def _is_headed_as_dates(column: Column) -> bool:

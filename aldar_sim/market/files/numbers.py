@@ -60,9 +60,7 @@ def parse_numbers(cells: Sequence[str], lines: Sequence[int], decimal: DecimalMa
     return values
 
 
-def decimal_mark(
-    cells: Sequence[str], lines: Sequence[int], neighbours: Iterable[str], delimiter: str
-) -> DecimalMark:
+def decimal_mark(cells: Sequence[str], lines: Sequence[int], neighbours: Iterable[str], delimiter: str) -> DecimalMark:
     """The mark that the column shows, or else the other columns. 1.234 and 1,234 alone show none."""
     if mark := _mark_shown(cells):
         return mark

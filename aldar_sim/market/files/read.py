@@ -96,9 +96,7 @@ def read_returns(
         returns = _as_returns(between(values, start, end), kind, every, notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Observed(
-        returns if date_columns else returns.reset_index(drop=True), kind, name, dropped, tuple(notes)
-    )
+    return Observed(returns if date_columns else returns.reset_index(drop=True), kind, name, dropped, tuple(notes))
 
 
 def _check_choice(option: str, value: object, choices: object) -> None:

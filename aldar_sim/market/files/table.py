@@ -69,9 +69,7 @@ def find_columns(grid: Grid, notes: list[str]) -> list[Column]:
     if len(above) > 1:
         notes.append(f"The data begin on line {body[0].line}.")
     if below:
-        notes.append(
-            f"Left out the footer from line {below[0].line}: '{' '.join(below[0].cells)[:40].strip()}'."
-        )
+        notes.append(f"Left out the footer from line {below[0].line}: '{' '.join(below[0].cells)[:40].strip()}'.")
     return [
         Column(position, header.at(position), tuple(row.at(position) for row in other_headers), body)
         for position in range(max(len(row.cells) for row in _spread(body)))
@@ -229,6 +227,5 @@ def _check_widths(header: Row, body: Sequence[Row], delimiter: str) -> None:
     short = [row for row in body if len(row.cells) < usual and any(map(is_number, row.cells[1:]))]
     if len(short) == 1 or (short and delimiter == " "):
         raise InputError(
-            f"Line {short[0].line} has {len(short[0].cells)} cells where {usual} are expected. "
-            "Complete or remove it."
+            f"Line {short[0].line} has {len(short[0].cells)} cells where {usual} are expected. Complete or remove it."
         )

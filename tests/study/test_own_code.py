@@ -1,0 +1,185 @@
+import os
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import aldar_sim
+from aldar_sim import InputError
+from tests.studies import COMMAND, TOML, chunks, run, small, value, write
+
+CODE = """
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy.stats import norm
+
+SHRINK = 1.0
+
+@dataclass
+class Weights:
+    power: float = 1.0
+
+def slope(y):
+    return SHRINK * Weights().power * (y[1:] @ y[:-1]) / (y[:-1] @ y[:-1])
+
+def first(y):
+    return {"estimate": {"alpha1": slope(y)}, "pvalue": {"mean": norm.sf(y.mean())}}
+
+@njit(cache=True)
+def second(y, lag=1):
+    return np.array([np.sum(y[lag:] * y[:-lag]) / np.sum(y * y)]), np.array([len(y) ** -0.5])
+"""
+METHODS = (
+    '[methods.first]\nuse = "code.py:first"\n[methods.second]\nuse = "code.py:second"\nnames = ["alpha1"]\nlag = 1\n'
+)
+
+
+def units():
+    return pd.read_csv("results/mine/units.csv").groupby("method")["unit"].first()
+
+
+def test_plain_and_compiled_functions_run_on_processes_and_are_reused_by_the_next_command(folder):
+    write("code.py", CODE)
+    write("mine.toml", TOML + METHODS)
+    subprocess.run([*COMMAND, "run", "mine.toml", "--jobs", "2"], check=True)
+    stored = chunks("results")
+    results = run("mine.toml")
+    assert chunks("results") == stored
+    assert results.failures.empty
+    assert value(results, method="second", innovation="t5", n=100, measure="asd")["value"] == pytest.approx(0.1)
+    assert set(results.summary.query("method == 'first'")["measure"]) == {"bias", "esd", "rmse", "rejection"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "invalidated"),
+    [
+        ("SHRINK = 1.0", "SHRINK = 0.9", ["first"]),
+        ("float = 1.0", "float = 0.9", ["first"]),
+        ("y[1:] @", "-y[1:] @", ["first"]),
+        ("** -0.5", "** -0.4", ["second"]),
+        ("def first", "# A comment.\n\n\ndef unused():\n    pass\n\n\ndef first", []),
+    ],
+)
+def test_an_edit_invalidates_the_results_that_it_touches_and_no_others(folder, old, new, invalidated):
+    code = CODE.replace("@njit(cache=True)\n", "")
+    write("code.py", code)
+    run(write("mine.toml", TOML + METHODS), reps=2)
+    before = units()
+    write("code.py", code.replace(old, new))
+    run("mine.toml", reps=2)
+    assert list(before.index[before != units()]) == invalidated
+
+
+def test_an_importable_module_works_and_an_edit_to_its_helper_counts(folder):
+    write("own_module.py", "import own_helper\ndef m(y):\n    return {'a': own_helper.f()}\n")
+    for number in (1, 2):
+        write("own_helper.py", f"def f():\n    return {number}\n")
+        found = run(small(methods={"m": {"use": "own_module:m"}}), jobs=2).summary
+        assert set(found.query("measure == 'mean'")["value"]) == {number}
+
+
+def test_a_method_cannot_alter_the_series_that_others_see(folder):
+    def vandal(y):
+        y[:] = 1.0
+        return {"alpha1": 0.0}
+
+    alone = run(small(), out="alone").summary
+    methods = {"vandal": {"use": vandal}, "fit": {"use": lambda y: aldar_sim.fit(y)}, "qmle": {"use": "qmle"}}
+    together = run(small(methods=methods)).summary
+    for label in ("qmle", "fit"):
+        assert together[together["method"] == label]["value"].tolist() == alone["value"].tolist()
+
+
+def test_each_method_has_its_own_stream_and_options_can_be_factors(folder):
+    def draw(y, rng, shift):
+        return {"u": rng.random() + shift}
+
+    methods = {label: {"use": draw, "shift": "10 * k"} for label in "ab"}
+    raw = run(small(grid={"n": [50], "k": [0, 1]}, methods=methods)).replications()
+    table = raw.pivot(index="replication", columns=["method", "k"], values="estimate")
+    assert table["a", 0].nunique() == 40
+    assert not np.isin(table["a", 0], table["b", 0]).any()
+    np.testing.assert_allclose(table["a", 1], table["a", 0] + 10)
+
+
+def test_failures_are_counted_and_a_pair_needs_both_sides(folder):
+    def shaky(y):
+        if y[0] > 0:
+            raise KeyError("no luck")
+        return {"alpha1": np.nan if y[1] > 0 else aldar_sim.fit(y).params["alpha1"]}
+
+    measures = {"report": ["bias", "bias_diff", "failure"], "baseline": "qmle"}
+    results = run(small(grid={"n": [100]}, measures=measures), methods={"shaky": shaky})
+    assert set(results.failures["reason"]) == {
+        "KeyError: 'no luck'",
+        "ValueError: the estimate of alpha1 is not finite",
+    }
+    failed = results.failures["count"].sum()
+    assert value(results, method="shaky", measure="failure")["value"] == failed / 40
+    assert value(results, measure="bias_diff")[["value", "replications", "failures"]].tolist() == [
+        0,
+        40 - failed,
+        failed,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        (lambda y: 1 / 0, "ZeroDivisionError"),
+        (lambda y: None, "returned None"),
+        (lambda y: y[:3], "give as many `names`"),
+        (lambda y: {"pvalue": 1.5}, "out of range"),
+        (lambda y: {"estimates": {"a": 1}}, "the outer keys can be estimate"),
+        (lambda y, needed: 1, "The option 'needed' is missing"),
+        (lambda: 1, "must take the series"),
+    ],
+)
+def test_a_method_that_always_fails_stops_the_run_early(folder, method, message):
+    with pytest.raises(InputError, match=f"methods.bad.*{message}"):
+        run(small(), methods={"bad": method}, reps=1_000_000)
+    assert not chunks("results")
+
+
+def test_a_method_that_fails_in_one_cell_only_does_not_stop_the_run(folder):
+    results = run(small(), methods={"picky": lambda y: {"alpha1": y[150]}})
+    assert results.failures.groupby("n")["count"].sum().to_dict() == {100: 80}
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("x = 1\nimport nowhere", "at line 2: ModuleNotFoundError"),
+        ("def first(:", "SyntaxError"),
+        ("def frist(y): pass", "Did you mean 'frist'"),
+    ],
+)
+def test_a_file_that_does_not_load_says_why(command, code, message):
+    write("code.py", code)
+    refused = command("run", write("mine.toml", TOML + METHODS))
+    assert refused.returncode == 2
+    assert message in refused.stderr
+
+
+def test_a_worker_that_dies_gets_a_clear_error(folder):
+    parent = os.getpid()
+    with pytest.raises(InputError, match="worker process died"):
+        run(small(), jobs=2, methods={"crash": lambda y: 1.0 if os.getpid() == parent else os._exit(1)})
+
+
+def test_an_own_process_with_declared_true_values(folder):
+    def autoregression(innovations, phi):
+        for t in range(1, len(innovations)):
+            innovations[t] += phi * innovations[t - 1]
+        return innovations
+
+    grid = {"n": [200], "phi": [0.2, 0.6]}
+    own = run(small(grid=grid, process={"use": autoregression, "phi": "phi", "truth": {"alpha1": "phi"}})).summary
+    built_in = run(small(grid=grid, process={"alpha": ["phi"], "omega": 1, "beta_plus": [], "beta_minus": []})).summary
+    np.testing.assert_allclose(*(s.query("quantity == 'alpha1'")["value"] for s in (own, built_in)), atol=1e-9)
+    assert set(own.query("quantity == 'omega'")["measure"]) == {"mean", "esd", "asd"}
+    with pytest.raises(InputError, match="the process failed: ValueError: it returned 3 points"):
+        run(small(process={"use": lambda rng: rng.normal(size=3)}))
