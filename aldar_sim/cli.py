@@ -72,7 +72,7 @@ def _root(
 def list_studies() -> None:
     """List the studies that come with the package."""
     for name, path in catalog.shipped().items():
-        print(f"{name:16}{catalog.read_toml(path)['title']}")
+        print(f"{name:22}{catalog.read_toml(path)['title']}")
 
 
 @app.command()
@@ -130,11 +130,10 @@ def check(
             study, reps=reps, seed=seed, jobs=jobs, out=out, mcse=mcse, measures=measure or (),
             min_reps=min_reps, max_reps=max_reps, backend=backend, scheduler=scheduler,
         )  # fmt: skip
-        record = results._record
         print(
-            verdict.comparison_text(record),
+            verdict.comparison_text(results.comparison),
             results,
-            "\n".join(verdict.verdict(record)),
+            results.verdict,
             sep="\n\n",
             end="\n\n",
         )
@@ -189,11 +188,10 @@ def replay(
     from aldar_sim.study import replay as replaying
 
     again = replaying.replay(study, replication, dict(pair.partition("=")[::2] for pair in cell or []), seed=seed)
-    print(
-        f"Replication {replication}: {len(again.series)} points from {again.series.min():.4g} to {again.series.max():.4g}"
-    )
+    y = again.series
+    print(f"Replication {replication}: {len(y)} points from {y.min():.4g} to {y.max():.4g}")
     if save:
-        save.write_text("y\n" + "".join(f"{value!r}\n" for value in again.series.tolist()))
+        save.write_text("y\n" + "".join(f"{value!r}\n" for value in y.tolist()))
     for label in [method] if method else again.methods:
         try:
             print(f"\n{label}\n{again.run(label).to_string(na_rep='')}", flush=True)
@@ -244,7 +242,7 @@ def _present(observed: "Observed", result: Any, as_json: bool, plot: Path | None
 def fit(
     file: File, column: Column = None, prices: Prices = None, every: Every = None, start: Start = None, end: End = None,
     order: Order = None,
-    max_order: Annotated[int | None, Option(metavar="P", help="The largest order to try; at most 20 by default.")] = None,
+    max_order: Annotated[int | None, Option(metavar="P", help="The largest to try; up to 20 by default.")] = None,
     symmetric: Annotated[bool, Option("--symmetric", help="Fit the linear DAR, with no asymmetry.")] = False,
     as_json: Json = False, plot: Plot = None,
     date_column: DateColumn = None, date_order: DateOrder = None, decimal: Decimal = None, encoding: Encoding = None,
@@ -268,8 +266,8 @@ def backtest(
     file: File, column: Column = None, prices: Prices = None, every: Every = None, start: Start = None, end: End = None,
     order: Order = None,
     window: Annotated[int, Option(metavar="N", help="Returns in each window.")] = 522,
-    level: Annotated[list[float] | None, Option(help="A quantile; repeat it. By default 0.01, 0.05, 0.95, 0.99.")] = None,
-    model: Annotated[list[str] | None, Option(metavar="aldar|ldar|ar_tgarch", help="Repeat it. By default, all.")] = None,
+    level: Annotated[list[float] | None, Option(help="Repeat it. By default 0.01, 0.05, 0.95, 0.99.")] = None,
+    model: Annotated[list[str] | None, Option(metavar="aldar|ldar|ar_tgarch", help="By default, all.")] = None,
     jobs: Jobs = None, as_json: Json = False, plot: Plot = None,
     date_column: DateColumn = None, date_order: DateOrder = None, decimal: Decimal = None, encoding: Encoding = None,
     sheet: Sheet = None, repeated: Repeated = None,

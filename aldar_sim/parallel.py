@@ -7,6 +7,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, Literal, TypeVar
 
@@ -18,7 +19,8 @@ from aldar_sim.errors import InputError
 from aldar_sim.model.checks import whole_number
 
 Backend = Literal["threads", "processes"]
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 MAX_JOBS = 1024
 
 
@@ -93,22 +95,29 @@ def completed(
         parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, pre_dispatch="3 * n_jobs")
         with _ignoring_ctrl_c():
             results = parallel(joblib.delayed(function)(task) for task in tasks)
-        yield stack.enter_context(closing(results))
+        try:
+            yield stack.enter_context(closing(results))
+        except Exception as error:
+            if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":  # Dask's name for it
+                raise
+            raise InputError(
+                "A worker process died: it ran out of memory, or crashed in compiled code. "
+                "What was finished is stored. Go on with fewer --jobs; with one, the crash shows here."
+            ) from None
 
 
-def interruptibly(function: Callable[[], object]) -> None:
-    """Run on a side thread and wait. Numba's compiler is slow to notice Ctrl-C, and can swallow it."""
-    raised: list[BaseException] = []
+def interruptibly(function: Callable[[], Result]) -> Result:
+    """Call on a side thread and wait. Numba's compiler is slow to notice Ctrl-C, and can swallow it."""
+    outcome: Future[Result] = Future()
 
     def attempt() -> None:
         try:
-            function()
+            outcome.set_result(function())
         except BaseException as error:
-            raised.append(error)
+            outcome.set_exception(error)
 
     thread = threading.Thread(target=attempt, daemon=True)
     thread.start()
     while thread.is_alive():
         thread.join(0.1)
-    if raised:
-        raise raised[0]
+    return outcome.result()

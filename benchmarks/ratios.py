@@ -35,14 +35,14 @@ def compare(name: str, ours: Work, peer: Work, target: float) -> None:
     print(f"{name:54}{best[0] * 1e6:9.1f}{best[1] * 1e6:10.1f}{ratio:9.2f}×{target:7g}×{mark}", flush=True)
 
 
-def loosest_ftol(series: np.ndarray, order: int) -> float:
-    """The loosest tolerance at which SciPy comes within 1e-6 of our log-likelihood on 95% of the series."""
+def loosest_ftol(series: np.ndarray, order: int, gap: float = 1e-6) -> float:
+    """The loosest tolerance at which SciPy comes within `gap` of our log-likelihood on 95% of the series."""
     fits = Estimates(series, Spec.of(order))
     for ftol in 10.0 ** -np.arange(8, 16):
         gaps = fits.loglikelihood - [reference.lbfgsb(y, order, ftol=ftol)[1] for y in series]
-        if fits.status.any() or gaps.min() < -1e-6:
+        if fits.status.any() or gaps.min() < -gap:
             raise SystemExit("Our optimum is worse than SciPy's, so the timing would be unfair.")
-        if np.mean(gaps < 1e-6) >= 0.95:
+        if np.mean(gaps < gap) >= 0.95:
             break
     return ftol
 
@@ -62,9 +62,11 @@ def table1(jobs: int) -> Work:
 def main() -> None:
     one = stack(aldar_sim.Process([0.5], 0.4, [0.4], [0.6]))
     five = stack(aldar_sim.Process([0.3, -0.2, 0.1, 0.1, -0.1], 0.4, [0.1] * 5, [0.2, 0.15, 0.1, 0.1, 0.1]))
-    ftol1, ftol5 = loosest_ftol(one, 1), loosest_ftol(five, 5)
+    ftol1, ftol5, tight5 = loosest_ftol(one, 1), loosest_ftol(five, 5), loosest_ftol(five, 5, gap=1e-10)
     scipy1 = (lambda: [reference.lbfgsb(y, 1, ftol=ftol1) for y in one]), SERIES
     scipy5 = (lambda: [reference.lbfgsb(y, 5, ftol=ftol5) for y in five]), SERIES
+    scipy5_tight = (lambda: [reference.lbfgsb(y, 5, ftol=tight5) for y in five]), SERIES
+    compiled5 = (lambda: Estimates(five, Spec.of(5))), SERIES
     public = (lambda: [aldar_sim.fit(y, 1) for y in one]), SERIES
     tarch = {"mean": "AR", "lags": 1, "p": 1, "o": 1, "q": 0, "power": 1.0, "rescale": False}
     arch = (lambda: [arch_model(y, **tarch).fit(disp="off") for y in one[:40]]), 40
@@ -74,7 +76,8 @@ def main() -> None:
     print(f"{'µs a fit, replication or window':54}{'ours':>9}{'peer':>10}{'ratio':>10}{'target':>8}")
     compare("compiled fit, order 1 / SciPy", (lambda: Estimates(one, Spec.of(1)), SERIES), scipy1, 50)
     compare("aldar_sim.fit, order 1 / SciPy", public, scipy1, 25)
-    compare("compiled fit, order 5 / SciPy", (lambda: Estimates(five, Spec.of(5)), SERIES), scipy5, 30)
+    compare("compiled fit, order 5 / SciPy", compiled5, scipy5, 30)
+    compare("  with SciPy held to 1e-10 of our optimum, not 1e-6", compiled5, scipy5_tight, 30)
     compare("aldar_sim.fit, order 1 / arch", public, arch, 400)
     compare("Table 1, one core / SciPy loop", table1(1), loop, 12)
     compare("Table 1, one core / drawing and recursion alone", table1(1), drawing, 0.5)
@@ -92,7 +95,7 @@ def main() -> None:
 
     np.testing.assert_allclose(our_var(), their_var(), rtol=1e-2)
     compare("rolling VaR, order 4 / SciPy", (our_var, len(y) - 522), (their_var, len(y) - 522), 30)
-    print(f"SciPy's ftol: {ftol1:g} at order 1, {ftol4:g} at order 4, {ftol5:g} at order 5")
+    print(f"SciPy's ftol: {ftol1:g} at order 1, {ftol4:g} at order 4, {ftol5:g} and {tight5:g} at order 5")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,8 @@ _MEAN, _SCALE, _MEAN_MEAN, _MEAN_SCALE, _SCALE_SCALE = range(5)
 _MM_Y, _MS_PLUS, _MS_MINUS, _SS_PLUS, _SS_MINUS = range(5, 10)
 
 # What `evaluate` makes of the curvature.
-OBSERVED, EXPECTED, MOMENTS, UNCHANGED = np.arange(4)
+Kind = np.int64  # Numba would compile its callees again for each literal int
+OBSERVED, EXPECTED, MOMENTS, UNCHANGED = map(Kind, range(4))
 
 
 @allocator
@@ -59,7 +60,7 @@ def sum_of_logs(x: Floats) -> float:
     The exponents are added and the mantissas multiplied. Those lie in [1, 2), so nothing overflows.
     """
     use_widest_vectors()
-    exponent, product = 0, 1.0
+    exponent, product = np.int64(0), 1.0
     for t in range(len(x)):
         bits = np.float64(x[t]).view(np.int64)
         exponent += (bits >> 52) - 1023
@@ -68,7 +69,7 @@ def sum_of_logs(x: Floats) -> float:
 
 
 @vectorized
-def _weigh(y: Floats, kind: int, rows: Floats) -> tuple[float, float, float, float, float]:
+def _weigh(y: Floats, kind: Kind, rows: Floats) -> tuple[float, float, float, float, float]:
     """Turn μ_t and σ_t in `rows` into derivatives. Return ω's score and curvature, and Ση², Ση³ and Ση⁴."""
     use_widest_vectors()
     observed, multiple = kind == OBSERVED, 2.0 if kind == EXPECTED else 1.0
@@ -176,7 +177,7 @@ def _add_lag_pair(lag: Floats, i: int, j: int, crossed: bool, rows: Floats, curv
 
 @helper
 def evaluate(
-    y: Floats, first: int, theta: Floats, kind: int, rows: Floats, score: Floats, curvature: Floats
+    y: Floats, first: int, theta: Floats, kind: Kind, rows: Floats, score: Floats, curvature: Floats
 ) -> tuple[float, float, float]:
     """Fill the score and the curvature; return L(θ) without its constant, and κ₁ and κ₂ of the residuals.
 

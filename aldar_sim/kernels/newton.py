@@ -15,6 +15,7 @@ from aldar_sim.kernels.likelihood import (
     EXPECTED,
     OBSERVED,
     UNCHANGED,
+    Kind,
     evaluate,
     mean_and_scale,
     scratch_rows,
@@ -127,7 +128,7 @@ def _project(theta: Floats, length: float, work: _Work, out: Floats) -> None:
 
 
 @helper
-def _climb(y: Floats, first: int, theta: Floats, tie: Ints, kind: int, work: _Work) -> tuple[float, int, int]:
+def _climb(y: Floats, first: int, theta: Floats, tie: Ints, kind: Kind, work: _Work) -> tuple[float, int, int]:
     """Move θ to a local maximum, starting with that `kind` of curvature. Return L, the steps taken and a status."""
     rows, score, curvature, terms = work.rows, work.score, work.curvature, len(y) - first
     value = evaluate(y, first, theta, kind, rows, score, curvature)[0]

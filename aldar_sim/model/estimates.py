@@ -25,7 +25,7 @@ class Estimates:
     ) -> None:
         """The likelihood runs over series[:, first:], and by default over all the points that have lags.
 
-        `starts` has a full θ for each row. If `chained`, the rows are overlapping windows, and each fit starts the next.
+        `starts` has a full θ for each row. If `chained`, as for overlapping windows, each fit starts the next.
         """
         self.series, self.spec, self.first = series, spec, first or spec.order
         self.result = newton.maximize(series, self.first, spec.tie, starts, chained)

@@ -21,6 +21,7 @@ from aldar_sim.study.record import select
 MAX_PANELS, MAX_SERIES = 60, 24
 PAGE_WIDTH = 7.0  # inches
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.6, "zorder": 1}
+DARK_RED = "#7A1F00"  # still dark in grey
 # Colours from Okabe and Ito's palette. Markers and dashes tell the series apart without them.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = ("o", "^", "+", "s", "x", "D", "v", "*")
@@ -34,10 +35,10 @@ _STYLE = {
 }  # fmt: skip
 
 
-def look(series: int) -> dict[str, Any]:
+def look(series: int, **changes: Any) -> dict[str, Any]:
     """The colour, marker and dashes of one series."""
     colour, marker, dashes = (cycle[series % len(cycle)] for cycle in (_COLOURS, _MARKERS, _DASHES))
-    return {"color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none"}
+    return {"color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none"} | changes
 
 
 @contextmanager
@@ -71,7 +72,7 @@ class Panels:
     def split(
         self, frame: pd.DataFrame, names: Sequence[str], whole: pd.DataFrame | None = None
     ) -> Iterator[tuple[int, str, pd.DataFrame]]:
-        """Each series' number, caption and rows. Numbers follow `whole`, so that a series looks the same in each panel."""
+        """Each series' number, caption and rows. Numbers follow `whole`, so that they hold across panels."""
         keys = combinations(frame if whole is None else whole, names, self.spec.show)
         if len(keys) > MAX_SERIES:
             raise InputError(
@@ -89,7 +90,7 @@ class Panels:
         rows, columns = combinations(frame, down, self.spec.show), combinations(frame, across, self.spec.show)
         if not 0 < len(rows) * len(columns) <= MAX_PANELS:
             raise InputError(
-                f"It would have {len(rows) * len(columns)} panels, and 1 to {MAX_PANELS} can be drawn. Change its `show`."
+                f"It would have {len(rows) * len(columns)} panels, not 1 to {MAX_PANELS}. Change its `show`."
             )
         self.figure.set_size_inches(max(PAGE_WIDTH, 1.6 * len(columns)), max(height * len(rows) + 0.7, 3.0))
         axes = self.figure.subplots(len(rows), len(columns), squeeze=False, **sharing)

@@ -78,7 +78,8 @@ def as_markdown(table: Layout) -> str:
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
     **{char: f"${char}$" for char in "<>|"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "]": "{]}", "*": "{*}",
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "[": "{[}", "]": "{]}", "*": "{*}",  # after a line break, they would be read as its argument
     '"': "''", "`": "{`}", "‘": "`", "’": "'", "“": "``", "”": "''", "–": "--", "—": "---", "−": "$-$", "…": r"\dots{}",
     "×": r"$\times$", "±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$", "≠": r"$\ne$", "≈": r"$\approx$", "∞": r"$\infty$",
     "√": r"$\surd$", "→": r"$\to$", "λ": r"$\lambda$", "Λ": r"$\Lambda$", "µ": r"$\mu$", "\u00a0": "~",
@@ -103,7 +104,7 @@ def latex_text(text: str) -> str:
     def character(char: str) -> str:
         if char in _LATEX or " " <= char <= "~":
             return _LATEX.get(char, char)
-        base, *marks = unicodedata.normalize("NFD", char)
+        base, *marks = list(unicodedata.normalize("NFD", char))
         if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
             return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
         return f"{{[}}U+{ord(char):04X}{{]}}"

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from aldar_sim.report.canvas import GUIDE, PAGE_WIDTH, Panels, look
+from aldar_sim.report.canvas import DARK_RED, GUIDE, PAGE_WIDTH, Panels, look
 from aldar_sim.report.layout import unplaced
 from aldar_sim.study.record import Record, select
 
@@ -13,7 +13,7 @@ def regions(record: Record, panels: Panels) -> None:
     frame = select(record.frames["regions"], {k: v for k, v in panels.spec.show.items() if k in record.factors})
     for axes, panel in panels.grid(frame, 2.6, sharex=True, sharey=True):
         for number, caption, edge in panels.split(panel, unplaced(panel, record.factors, [])):
-            axes.plot(edge["edge_alpha"], edge["edge_beta"], label=caption, **look(number) | {"marker": ""})
+            axes.plot(edge["edge_alpha"], edge["edge_beta"], label=caption, **look(number, marker=""))
         axes.set_ylim(0, 1.5 * frame["edge_beta"].max())
         if any(line.get_label() and not str(line.get_label()).startswith("_child") for line in axes.lines):
             axes.legend(
@@ -33,7 +33,7 @@ def acf(figure: Figure, table: pd.DataFrame) -> None:
         axes.axhline(0, **GUIDE)
         axes.vlines(table["lag"], 0, table[name], color="black", linewidth=1.6)
         for sign in (1, -1):
-            axes.plot(table["lag"], sign * table[f"{name}_band"], **look(1) | {"marker": ""})
+            axes.plot(table["lag"], sign * table[f"{name}_band"], **look(1, marker=""))
         axes.set(title=title, xlabel="lag", xticks=table["lag"][2::3])
     figure.supylabel("autocorrelation")
 
@@ -52,7 +52,7 @@ def value_at_risk(figure: Figure, table: pd.DataFrame, show: dict[str, list] | N
     axes = figure.subplots()
     axes.plot(periods, table["y"], color="0.6", linewidth=0.5, label="return")
     for number, (model, level) in enumerate(pair for pair in available if pair[0] in models and pair[1] in levels):
-        style = look(number) | {"marker": "", "linewidth": 0.8} | ({} if number else {"color": "#7A1F00"})
+        style = look(number, marker="", linewidth=0.8, color=look(number)["color"] if number else DARK_RED)
         axes.plot(
             periods,
             table[f"{model} {level}"],

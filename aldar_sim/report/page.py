@@ -73,7 +73,7 @@ def _section(record: Record) -> dict[str, Any]:
         "comparison": readable(record.frames["comparison"]) if compared else None,
         "reasons": [reason for reason in record.frames["comparison"]["reason"].unique() if reason] if compared else [],
         "failures": results.failures.head(_FAILURES_SHOWN),
-        "failed": int(results.failures["count"].sum()),
+        "failed": sum(results.failures["count"]),
         "provenance": {key: _words(value) for key, value in record.provenance.items()},
     }
 

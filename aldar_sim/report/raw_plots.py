@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from aldar_sim.errors import InputError
-from aldar_sim.report.canvas import GUIDE, MAX_PANELS, MAX_SERIES, Panels, look
+from aldar_sim.report.canvas import DARK_RED, GUIDE, MAX_PANELS, MAX_SERIES, Panels, look
 from aldar_sim.report.layout import unplaced
 from aldar_sim.study.record import Record, select
 
@@ -27,7 +27,7 @@ def _replications(record: Record, panels: Panels) -> pd.DataFrame:
 
 
 def zip_plot(record: Record, panels: Panels) -> None:
-    """95% intervals about the true value, ranked by |z|. With right coverage, the top 5% miss (Morris, White and Crowther)."""
+    """95% intervals about the true value, ranked by |z|. With right coverage, just the top 5% miss."""
     raw = _replications(record, panels).dropna(subset="_z")
     extra = unplaced(raw, [*record.factors, "method", "quantity"], [*panels.spec.rows, *panels.spec.columns])
     for axes, panel in panels.grid(raw, 1.6, extra, sharey=True):
@@ -35,7 +35,7 @@ def zip_plot(record: Record, panels: Panels) -> None:
             continue
         ranked, centiles = panel.sort_values("_z", key=np.abs), (np.arange(_INTERVALS) + 0.5) / _INTERVALS
         drawn = ranked.iloc[(centiles * len(ranked)).astype(int)]
-        half, colours = _Z * drawn["std_err"], np.where(drawn["_z"].abs() > _Z, "#7A1F00", "#9ECAE1")
+        half, colours = _Z * drawn["std_err"], np.where(drawn["_z"].abs() > _Z, DARK_RED, "#9ECAE1").tolist()
         axes.hlines(100 * centiles, drawn["_error"] - half, drawn["_error"] + half, colors=colours, linewidth=0.6)
         axes.axvline(0, color="black", linewidth=0.6)
         axes.axhline(95, color="black", linewidth=0.6, linestyle="--")

@@ -8,7 +8,7 @@ import pandas as pd
 from aldar_sim.model.checks import one_of
 from aldar_sim.report.formats import FORMATS
 from aldar_sim.report.layout import layouts
-from aldar_sim.report.verdict import PASSING, failure_notes
+from aldar_sim.report.verdict import PASSING, failure_notes, verdict
 from aldar_sim.study.record import Record
 
 
@@ -45,6 +45,11 @@ class Results:
     def passed(self) -> bool:
         """Whether there are published cells, and each agrees or is a known difference that has not moved."""
         return self.comparison is not None and bool(self.comparison["verdict"].isin(PASSING).all())
+
+    @property
+    def verdict(self) -> str:
+        """The outcome of the comparison, in words."""
+        return "Nothing is published to compare with." if self.comparison is None else "\n".join(verdict(self._record))
 
     @property
     def provenance(self) -> dict[str, Any]:

@@ -82,7 +82,7 @@ def lollipop(record: Record, panels: Panels) -> None:
 
 
 def nested_loop(record: Record, panels: Panels) -> None:
-    """Every cell along one axis, in nested order, with the factors' levels as steps beneath (Rücker and Schwarzer)."""
+    """Every cell along one axis, in nested order, with the factors' levels as steps beneath."""
     facets = [*panels.spec.rows, *panels.spec.columns]
     frame, axis = _shown(record, panels, facets)
     loops = unplaced(frame, record.factors, facets)
@@ -93,7 +93,7 @@ def nested_loop(record: Record, panels: Panels) -> None:
         for number, caption, curve in panels.split(panel, series, frame):
             by_cell = dict(zip(keys_of(curve, loops), curve["value"], strict=True))
             values = [by_cell.get(cell, np.nan) for cell in cells]
-            axes.step(edges, [*values, values[-1]], where="post", label=caption, **look(number) | {"marker": ""})
+            axes.step(edges, [*values, values[-1]], where="post", label=caption, **look(number, marker=""))
         for ideal in set(map(_ideal, panel["measure"])) - {0.0}:
             axes.axhline(ideal, **GUIDE)
         (low, high), ticks = axes.get_ylim(), axes.get_yticks()

@@ -27,9 +27,8 @@ def failure_notes(record: Record) -> list[str]:
     for (method, reason), group in groups[:_REASONS_SHOWN]:
         first = group.iloc[0]
         cell = {name: first[name] for name in record.factors if name in group}
-        lines.append(
-            f"{method}: {group['count'].sum():,} × {reason} (first: {unit} {first['first']}{f' at {describe(cell)}' if cell else ''})"
-        )
+        place = f"{unit} {first['first']}" + (f" at {describe(cell)}" if cell else "")
+        lines.append(f"{method}: {group['count'].sum():,} × {reason} (first: {place})")
     return lines + [f"{len(groups) - _REASONS_SHOWN} more reasons are in failures.csv."] * (
         len(groups) > _REASONS_SHOWN
     )
@@ -71,7 +70,7 @@ def verdict(record: Record) -> list[str]:
             comparison.DISAGREES: "disagree with the published figures",
             comparison.REGRESSED: "have moved away from our own reference run",
             comparison.MISSING: "are missing from our results",
-            comparison.TOO_FEW: f"have too few replications to mean anything (use --reps {comparison.FEWEST_REPLICATIONS} or more)",
+            comparison.TOO_FEW: f"have too few replications to mean anything (under {comparison.FEWEST_REPLICATIONS})",
         }
         state = "INCONCLUSIVE" if is_inconclusive(table) else "FAIL"
         outcome = (
@@ -88,7 +87,7 @@ def verdict(record: Record) -> list[str]:
                      f"family-wise error {comparison.FAMILY_WISE_ERROR:.0%} (Holm).")  # fmt: skip
         if (most := table["replications"].max()) < (published.replications or 0):
             lines.append(
-                f"With {most:,.0f} replications against the published {published.replications:,}, only large errors would show."
+                f"With {most:,.0f} replications against their {published.replications:,}, only large errors would show."
             )
     return lines
 
@@ -98,9 +97,8 @@ def is_inconclusive(table: pd.DataFrame) -> bool:
     return set(table["verdict"]) - set(PASSING) == {comparison.TOO_FEW}
 
 
-def comparison_text(record: Record) -> str:
+def comparison_text(table: pd.DataFrame) -> str:
     """The cells beside the published ones: those that agree, the known differences by reason, then the rest."""
-    table = record.frames["comparison"]
     known, agrees = table["verdict"] == comparison.KNOWN, table["verdict"] == comparison.AGREES
     sections = [("Cells that agree, in natural units:", table[agrees])]
     sections += [(f"Known difference: {reason}", cells) for reason, cells in table[known].groupby("reason", sort=False)]

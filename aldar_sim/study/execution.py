@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from aldar_sim.parallel import interruptibly
 from aldar_sim.study import record
 from aldar_sim.study.comparison import compare
 from aldar_sim.study.definition import Definition
@@ -64,7 +65,7 @@ def simulate(design: Design, store: Store, workers: Workers, target: Target | No
     figures = prepare(design)
     if study.measures.asymptotic:
         with definition.at("measures.asymptotic"):
-            frames["asymptotic"] = asymptotic_power(design)
+            frames["asymptotic"] = interruptibly(lambda: asymptotic_power(design))
     if target:
         counts, notes = run_to_precision(design, store, target, workers)
     else:
@@ -74,7 +75,7 @@ def simulate(design: Design, store: Store, workers: Workers, target: Target | No
     frames |= {"summary": summary, "failures": failures}
     if idle := [name for name in study.measures.report if name not in set(summary["measure"])]:
         notes.append(
-            f"No output has what {', '.join(idle)} needs: its field, a true value, or the baseline's name for the quantity."
+            f"No method gives what {', '.join(idle)} needs: its field, a true value, or a quantity of the baseline's."
         )
     if any(figure.kind in ("zip", "qq") for figure in study.figure):
         frames["truth"] = _truths(design, summary)

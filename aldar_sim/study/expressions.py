@@ -62,7 +62,7 @@ def calculate(value: Any, factors: Mapping[str, Any]) -> Any:
 
 
 def substitute(value: Any, factors: Mapping[str, Any]) -> Any:
-    """An option's value in one cell. Text that names a factor, alone or in arithmetic, is computed; other text stays."""
+    """An option's value in one cell. Text is computed if it names a factor, alone or in arithmetic."""
     if isinstance(value, list):
         return [substitute(item, factors) for item in value]
     if not isinstance(value, str):

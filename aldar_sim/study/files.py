@@ -3,10 +3,12 @@
 import os
 import re
 import uuid
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 PARTIAL = ".partial"
 # A spreadsheet runs a cell that begins like a formula. A leading ' stops that, and reading takes it off again.
@@ -45,8 +47,10 @@ def unguard(text: str) -> str:
     return text.removeprefix("'")
 
 
-def read_csv(path: Path, texts: Iterable[str]) -> pd.DataFrame:
+def read_csv(path: Path, texts: Sequence[str]) -> pd.DataFrame:
     """The inverse of `to_csv`, given which columns hold text."""
-    converters = dict.fromkeys(texts, unguard)
-    frame = pd.read_csv(path, converters=converters, float_precision="round_trip")
-    return frame.astype(dict.fromkeys(converters, str))
+    options = csv.ConvertOptions(column_types=dict.fromkeys(texts, pa.string()), null_values=[""])
+    table = csv.read_csv(path, parse_options=csv.ParseOptions(newlines_in_values=True), convert_options=options)
+    blank = [field.name for field in table.schema if field.type == pa.null()]
+    frame = table.to_pandas().astype(dict.fromkeys(blank, float))
+    return frame.assign(**{name: frame[name].map(unguard).astype(str) for name in texts if name in frame})

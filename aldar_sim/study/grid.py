@@ -19,9 +19,9 @@ _TOO_MANY = f"The grid is past the limit of {MAX_CELLS:,} cells. Use fewer value
 
 
 def _steps(span: Mapping[str, Any]) -> list[Level]:
-    start, stop, step = span.get("from"), span.get("to"), span.get("step", 1)
+    start, stop, step = span.get("from", math.nan), span.get("to", math.nan), span.get("step", 1)
     numbers = all(type(x) in (int, float) and math.isfinite(x) for x in (start, stop, step))
-    if start is None or stop is None or not numbers or set(span) - {"from", "to", "step"}:
+    if not numbers or set(span) - {"from", "to", "step"}:
         raise InputError("A range is { from = 0, to = 10 }, in numbers, with an optional step.")
     if step == 0 or (stop - start) / step < 0:
         raise InputError(f"A step of {step} never leads from {start} to {stop}. Change the step.")

@@ -1,6 +1,6 @@
 """Checking a definition's tables and figures against its design, before anything runs."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from aldar_sim.errors import InputError, suggest
@@ -17,7 +17,7 @@ _FIGURES = {
 Dimensions = Mapping[str, Collection[Any] | None]  # factor, method, quantity, measure → its values, if known
 
 
-def file_stems(entries: list[Table] | list[Figure]) -> list[str]:
+def file_stems(entries: Sequence[Table | Figure]) -> list[str]:
     """The name of each table's or figure's files. By default: table, table-2, ..., and a figure's kind."""
     stems: list[str] = []
     defaults = [getattr(entry, "kind", "table") for entry in entries]
@@ -34,12 +34,10 @@ def _check(entry: Table | Figure, dimensions: Dimensions) -> None:
             raise InputError(f"'{name}' is not a factor, nor method, quantity or measure. {suggest(name, dimensions)}")
         if placed.count(name) > 1:
             raise InputError(f"'{name}' is placed twice. Without `columns`, a table has the measures there.")
-    by_measure = (
-        [key for setting in (entry.scale, entry.digits) if isinstance(setting, dict) for key in setting]
-        if isinstance(entry, Table)
-        else []
-    )
-    for name, values in (*entry.show.items(), ("measure", by_measure)):
+    named: list[tuple[str, Collection[Any]]] = list(entry.show.items())
+    if isinstance(entry, Table):
+        named += [("measure", setting) for setting in (entry.scale, entry.digits) if isinstance(setting, dict)]
+    for name, values in named:
         for value in values:
             if (known := dimensions[name]) is not None and value not in known:
                 cure = " A measure must be listed under [measures] report." if name == "measure" else ""
@@ -48,7 +46,8 @@ def _check(entry: Table | Figure, dimensions: Dimensions) -> None:
 
 def check_layouts(definition: Definition, dimensions: Dimensions) -> None:
     study = definition.study
-    for key, entries in (("table", study.table), ("figure", study.figure)):
+    sections: dict[str, Sequence[Table | Figure]] = {"table": study.table, "figure": study.figure}
+    for key, entries in sections.items():
         stems = [stem.casefold() for stem in file_stems(entries)]
         for at, entry in enumerate(entries):
             with definition.at(key if len(entries) == 1 else f"{key}[{at + 1}]"):

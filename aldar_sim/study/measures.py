@@ -36,6 +36,14 @@ class Draws(NamedTuple):
     null: Floats | None = None  # the p-values in the matching cell under the null
 
 
+class Formula(NamedTuple):
+    fields: tuple[str, ...]  # of the method's output that it reads
+    compute: Callable[[Draws, float], Estimate]
+    needs_truth: bool = False
+    is_rate: bool = False
+    level: float | None = None  # the default, if it takes one
+
+
 def _mean(values: Floats, usable: np.ndarray, ddof: int = 1) -> Estimate:
     kept = values[usable]
     mean, count = kept.mean(), len(kept)
@@ -85,15 +93,22 @@ def _adjusted_power(d: Draws, level: float) -> Estimate:
     return Estimate(power.value, terms)
 
 
-class Formula(NamedTuple):
-    fields: tuple[str, ...]  # of the method's output that it reads
-    compute: Callable[[Draws, float], Estimate]
-    needs_truth: bool = False
-    is_rate: bool = False
-    level: float | None = None  # the default, if it takes one
+def _coverage(d: Draws, level: float) -> Estimate:
+    return _rate(abs(_errors(d)) <= _half_width(d, level), d.usable)
 
 
-_ESTIMATE, _INTERVAL = ("estimate",), ("estimate", "std_err")
+def _rejection(d: Draws, level: float) -> Estimate:
+    return _rate(d.fields["pvalue"] <= level, d.usable)
+
+
+def _selection(relation: np.ufunc) -> Formula:
+    def rate(d: Draws, _: float) -> Estimate:
+        return _rate(relation(d.fields["order"], d.truth), d.usable)
+
+    return Formula(("order",), rate, needs_truth=True, is_rate=True)
+
+
+_ESTIMATE = ("estimate",)
 FORMULAS = {
     "mean": Formula(_ESTIMATE, lambda d, _: _mean(d.fields["estimate"], d.usable)),
     "bias": Formula(_ESTIMATE, lambda d, _: _mean(_errors(d), d.usable), needs_truth=True),
@@ -101,15 +116,15 @@ FORMULAS = {
     "asd": Formula(("std_err",), lambda d, _: _mean(d.fields["std_err"], d.usable)),
     "mse": Formula(_ESTIMATE, _mse, needs_truth=True),
     "rmse": Formula(_ESTIMATE, lambda d, level: _root(_mse(d, level)), needs_truth=True),
-    "coverage": Formula(_INTERVAL, lambda d, level: _rate(abs(_errors(d)) <= _half_width(d, level), d.usable), True, True, 0.95),
+    "coverage": Formula(("estimate", "std_err"), _coverage, needs_truth=True, is_rate=True, level=0.95),
     "length": Formula(("std_err",), lambda d, level: _mean(2 * _half_width(d, level), d.usable), level=0.95),
-    "rejection": Formula(("pvalue",), lambda d, level: _rate(d.fields["pvalue"] <= level, d.usable), False, True, 0.05),
+    "rejection": Formula(("pvalue",), _rejection, is_rate=True, level=0.05),
     "adjusted_power": Formula(("pvalue",), _adjusted_power, is_rate=True, level=0.05),
-    "under": Formula(("order",), lambda d, _: _rate(d.fields["order"] < d.truth, d.usable), True, True),
-    "exact": Formula(("order",), lambda d, _: _rate(d.fields["order"] == d.truth, d.usable), True, True),
-    "over": Formula(("order",), lambda d, _: _rate(d.fields["order"] > d.truth, d.usable), True, True),
+    "under": _selection(np.less),
+    "exact": _selection(np.equal),
+    "over": _selection(np.greater),
     "failure": Formula(("failed",), lambda d, _: _rate(d.fields["failed"], d.usable), is_rate=True),
-}  # fmt: skip
+}
 EFFICIENCY = "relative_efficiency"
 DEFAULT = ("bias", "esd", "asd", "rmse", "coverage", "rejection", "under", "exact", "over")
 DEFAULT_PAIRED = ("rmse_diff", EFFICIENCY, "rejection_diff", "exact_diff")

@@ -37,7 +37,7 @@ class Replay:
         return list(self._cell.methods)
 
     def run(self, method: str) -> pd.DataFrame:
-        """The method's output, a row a quantity. Its exception, if it raises one, reaches the caller and the debugger."""
+        """The method's output, a row a quantity. An exception reaches the caller, and so the debugger."""
         if method not in self.methods:
             raise InputError(f"The study has no method '{method}'. {suggest(method, self.methods)}")
         if self.failure:

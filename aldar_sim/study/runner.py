@@ -92,7 +92,8 @@ def _try_out(design: Design, label: str, missing: Gaps, store: Store) -> None:
         if reasons:
             raise InputError(
                 f"{design.definition.origin}: methods.{label}: all of the first {len(turns)} replications failed, "
-                f"so the run stopped: {reasons.most_common(1)[0][0]}\n`aldar-sim replay` runs one in the foreground, with its traceback."
+                f"so the run stopped: {reasons.most_common(1)[0][0]}\n"
+                "`aldar-sim replay` runs one in the foreground, with its traceback."
             )
     with Writer(store) as writer:
         writer.add(pieces)

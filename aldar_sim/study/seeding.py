@@ -35,7 +35,7 @@ class Streams:
         seeds = philox.random_raw(_STATE_WORDS * len(replications)).reshape(-1, _STATE_WORDS)
         bits = np.random.SFC64(0)
         memory = (ctypes.c_uint64 * _STATE_WORDS).from_address(bits.ctypes.state_address)
-        state = np.frombuffer(memory, np.uint64)
+        state = np.ctypeslib.as_array(memory)
         if not np.array_equal(state, bits.state["state"]["state"]):
             raise RuntimeError(f"NumPy {np.__version__} lays out SFC64's state in a way that is not supported.")
         return self.law.draw_rows(np.random.Generator(bits), state, seeds, length)

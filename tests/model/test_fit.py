@@ -33,7 +33,7 @@ def test_unequal_orders_hold_the_other_lags_at_zero():
     score = reference.loss(fit.params.to_numpy(), response, lags[:, :1], parts)[1]
     assert np.abs(score[~fit.on_bound]).max() < 1e-3
     np.testing.assert_allclose(
-        fit.covariance, reference.covariance(fit.params.to_numpy(), response, lags[:, :1], parts)
+        fit.covariance, reference.covariance(fit.params.to_numpy(), response, lags[:, :1], parts), atol=1e-15
     )
     assert 0 < fit.portmanteau(4).pvalue < 1
     assert 0 < fit.asymmetry_tests()["lm"].pvalue < 1

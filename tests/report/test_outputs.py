@@ -27,10 +27,12 @@ def awkward(tmp_path_factory):
         description=AWKWARD[0],
         grid={"n": [100, 200], "tag": AWKWARD},
         methods={AWKWARD[0]: {"use": "qmle"}, AWKWARD[1]: {"use": failing}},
-        table=[{"rows": ["tag", "method"], "columns": ["n"], "show": {"measure": "esd"}, "errors": True},
-               {"rows": ["quantity"], "columns": ["method", "tag"], "show": {"measure": "bias", "n": 100}}],
+        table=[
+            {"rows": ["tag", "method"], "columns": ["n"], "show": {"measure": "esd"}, "errors": True},
+            {"rows": ["quantity"], "columns": ["method", "tag"], "show": {"measure": "bias", "n": 100}},
+        ],
         figure={"kind": "power", "x": "n", "show": {"quantity": "alpha1"}},
-    )  # fmt: skip
+    )
     return run(study, out=tmp_path_factory.mktemp("awkward"))
 
 
@@ -94,8 +96,14 @@ def test_the_latex_compiles(awkward, folder):
 
 
 def test_a_table_places_scales_and_rounds_as_asked(folder):
-    table = {"rows": "n", "columns": ["measure", "innovation"], "scale": {"coverage": 100}, "digits": {"coverage": 1},
-             "errors": True, "show": {"measure": ["coverage", "bias"], "quantity": "omega", "n": [200, 100]}}  # fmt: skip
+    table = {
+        "rows": "n",
+        "columns": ["measure", "innovation"],
+        "scale": {"coverage": 100},
+        "digits": {"coverage": 1},
+        "errors": True,
+        "show": {"measure": ["coverage", "bias"], "quantity": "omega", "n": [200, 100]},
+    }
     results = run(small(table=table, labels={"t5": "Student"}))
     head, _, first, _ = (
         line.strip("| ").split(" | ") for line in results.table("markdown").splitlines() if line.startswith("|")
@@ -122,9 +130,15 @@ def test_every_figure_is_drawn_and_a_second_run_changes_no_file(folder):
         process=PROCESS | {"beta_minus": ["0.4 + h / sqrt(n)"]},
         methods={"qmle": {"use": "qmle"}, "tests": {"use": "asymmetry"}},
         measures={"null": {"h": 0}, "asymptotic": True},
-        figure=[{"kind": "power", "x": "h"}, {"kind": "lollipop"}, {"kind": "nested_loop"}, {"kind": "qq"},
-                {"kind": "qq", "show": {"method": "tests"}}, {"kind": "zip", "show": {"quantity": "omega"}}],
-    )  # fmt: skip
+        figure=[
+            {"kind": "power", "x": "h"},
+            {"kind": "lollipop"},
+            {"kind": "nested_loop"},
+            {"kind": "qq"},
+            {"kind": "qq", "show": {"method": "tests"}},
+            {"kind": "zip", "show": {"quantity": "omega"}},
+        ],
+    )
 
     def files():
         return {

@@ -33,10 +33,36 @@ def studies():
     return [(draws(rng, common, 0.3), draws(rng, common, 0.5)) for common in shared]
 
 
-PLAIN = ["mean", "bias", "esd", "asd", "mse", "rmse", "coverage", "coverage@0.5", "length", "rejection", "rejection@0.01",
-         "adjusted_power", "adjusted_power@0.1", "under", "exact", "over", "failure"]  # fmt: skip
-PAIRED = ["bias_diff", "esd_diff", "rmse_diff", "coverage_diff", "length_diff", "rejection_diff", "exact_diff",
-          "adjusted_power_diff", "relative_efficiency"]  # fmt: skip
+PLAIN = [
+    "mean",
+    "bias",
+    "esd",
+    "asd",
+    "mse",
+    "rmse",
+    "coverage",
+    "coverage@0.5",
+    "length",
+    "rejection",
+    "rejection@0.01",
+    "adjusted_power",
+    "adjusted_power@0.1",
+    "under",
+    "exact",
+    "over",
+    "failure",
+]
+PAIRED = [
+    "bias_diff",
+    "esd_diff",
+    "rmse_diff",
+    "coverage_diff",
+    "length_diff",
+    "rejection_diff",
+    "exact_diff",
+    "adjusted_power_diff",
+    "relative_efficiency",
+]
 
 
 @pytest.mark.parametrize("name", PLAIN + PAIRED)

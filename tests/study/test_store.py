@@ -49,7 +49,7 @@ def test_a_full_disk_gets_a_clear_error_and_loses_nothing(folder, monkeypatch):
 
     with (
         monkeypatch.context() as patch,
-        pytest.raises(InputError, match="No space left .* goes on from what is stored"),
+        pytest.raises(InputError, match=r"No space left .* goes on from what is stored"),
     ):
         patch.setattr(os, "fsync", full)
         run(small())

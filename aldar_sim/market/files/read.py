@@ -88,6 +88,8 @@ def read_returns(
         kind, reason = (kind, "as asked") if kind else _infer_kind(values, source.heading)
         notes.insert(0, f"Read '{name}' as {kind} ({reason}).")
 
+        if len(columns) == 1 and not source.heading and cells[0] == "0":
+            notes.append(f"The 0 on line {lines[0]} is taken as a value. If it is pandas' heading, remove it.")
         if date_columns:
             dates = parse_dates([date_cells[row] for row in kept], lines, date_order, notes)
             values = _by_date(values, dates, start, end, repeated, notes)

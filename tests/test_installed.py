@@ -1,0 +1,77 @@
+"""The package as a new user meets it: a built wheel, read-only, outside the checkout."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from aldar_sim.kernels import jit
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """Runs Python with the wheel's files ahead of the checkout, and nowhere to write inside them."""
+    home = tmp_path_factory.mktemp("installed")
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", home, ROOT], check=True)
+    zipfile.ZipFile(next(home.glob("*.whl"))).extractall(home / "site")
+    (home / "site/aldar_sim/kernels/__pycache__").touch()  # stops root too, as permissions would not
+    environment = os.environ | {"PYTHONPATH": str(home / "site"), "XDG_CACHE_HOME": str(home / "cache")}
+    environment.pop("NUMBA_CACHE_DIR", None)
+
+    def python(*arguments):
+        done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    python.home = home
+    return python
+
+
+def test_table1_runs_from_a_read_only_wheel(installed, folder):
+    assert str(installed.home) in installed("-c", "from aldar_sim.study import catalog; print(catalog.EXPERIMENTS)")
+    assert "all 108 cells agree" in installed("-m", "aldar_sim", "check", "table1")
+    compiled = {path.name.split("-")[0] for path in (installed.home / "cache").rglob("*.nbi")}
+    assert compiled == {"simulation.draw", "simulation.recurse", "newton.maximize", "covariance.information"}
+
+
+def test_the_guide_leads_from_new_to_a_latex_table(installed, folder):
+    guide = (ROOT / "docs/own-methods.md").read_text(encoding="utf-8")
+    for prose, language, code in re.findall(r"(.*?)```(\w+)\n(.*?)```", guide, re.DOTALL):
+        if file := re.search(r"(?:this as|to the end of) `(.+?)`", prose):
+            with Path(file[1]).open("a", encoding="utf-8") as out:
+                out.write(code)
+        elif language == "python":
+            assert "ols" in installed("-c", code)
+        else:
+            for line in code.splitlines():
+                installed("-m", "aldar_sim", *shlex.split(line)[1:])
+    assert re.search(r"laplace & 500 & .*\d\.\d{3} \(", Path("results/mine/table.tex").read_text(encoding="utf-8"))
+    assert "laplace" in Path("results/report.html").read_text(encoding="utf-8")
+    assert "portmanteau,rejection" in Path("results/misspecified/summary.csv").read_text(encoding="utf-8")
+    assert Path("laplace_qmle.py").read_bytes() in (ROOT / "experiments/laplace_qmle.py").read_bytes()
+
+
+def test_with_nowhere_to_write_the_kernels_go_uncached(monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError
+
+    monkeypatch.setattr(Path, "mkdir", refuse)
+    assert jit._cache_folder() is None
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, aldar_sim.cli; print({'numpy', 'numba', 'pandas', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_new_never_overwrites(command):
+    Path("mine.toml").write_text("my work")
+    assert command("new", "mine").returncode == 2
+    assert Path("mine.toml").read_text() == "my work"
