@@ -1,5 +1,6 @@
 """The command line: argument handling only. Each command imports what it needs, so that --help is quick."""
 
+import atexit
 import json
 import os
 import sys
@@ -311,4 +312,5 @@ def main() -> None:
             file=sys.stderr,
         )
         sys.stdout.flush()
+        atexit._run_exitfuncs()  # frees the workers' semaphores
         os._exit(INTERRUPTED)  # without waiting for workers or the compiler

@@ -44,7 +44,7 @@ def _exit_with(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
-    if os.getppid() == parent:
+    if os.name == "posix":  # elsewhere a launcher may stand between the two
         threading.Thread(target=watch, daemon=True).start()
 
 
@@ -92,7 +92,7 @@ def completed(
         stack.enter_context(joblib.parallel_config(**config))
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="joblib", message=r"\d+ tasks ")
-        parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, pre_dispatch="3 * n_jobs")
+        parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
         with _ignoring_ctrl_c():
             results = parallel(joblib.delayed(function)(task) for task in tasks)
         try:

@@ -38,8 +38,11 @@ def compare(name: str, ours: Work, peer: Work, target: float) -> None:
 def loosest_ftol(series: np.ndarray, order: int, gap: float = 1e-6) -> float:
     """The loosest tolerance at which SciPy comes within `gap` of our log-likelihood on 95% of the series."""
     fits = Estimates(series, Spec.of(order))
+    ours = np.array(
+        [-reference.loss(t, *reference.design(y, order))[0] for t, y in zip(fits.theta, series, strict=True)]
+    )
     for ftol in 10.0 ** -np.arange(8, 16):
-        gaps = fits.loglikelihood - [reference.lbfgsb(y, order, ftol=ftol)[1] for y in series]
+        gaps = ours - [reference.lbfgsb(y, order, ftol=ftol)[1] for y in series]
         if fits.status.any() or gaps.min() < -gap:
             raise SystemExit("Our optimum is worse than SciPy's, so the timing would be unfair.")
         if np.mean(gaps < gap) >= 0.95:
