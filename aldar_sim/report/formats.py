@@ -137,7 +137,7 @@ def as_latex(table: Layout) -> str:
     return "\n".join([
         r"% Needs \usepackage{booktabs}.",
         r"\begin{table}",
-        r"\centering",
+        r"\centering\setlength{\belowcaptionskip}{4pt}",
         rf"\caption{{{latex_text(table.caption)}}}",
         r"\small\setlength{\tabcolsep}{4pt}",
         rf"\begin{{tabular}}{{{'l' * stubs}{'r' * len(table.headers[-1]) or 'l'}}}",

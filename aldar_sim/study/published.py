@@ -30,7 +30,7 @@ def _number(text: str, line: int, decimal_comma: bool) -> Decimal:
 
 def _read(path: Path, example: Factors) -> pd.DataFrame:
     """A CSV file with the summary's columns. Factors take the types of the `example` cell; figures stay Decimal."""
-    grid = read_grid(path, None, None, [])
+    grid = read_grid(path, None, None, [], delimiters="\t;,")
     known = {name.casefold(): name for name in (*example, *KEYS, *_NUMBERS)}
     rows = [row for row in grid.rows if not row.at(0).startswith("#")]
     start = next((at for at, row in enumerate(rows) if "value" in map(str.casefold, row.cells)), None)
@@ -41,7 +41,7 @@ def _read(path: Path, example: Factors) -> pd.DataFrame:
     places = {known.get(cell.casefold(), cell): place for place, cell in enumerate(rows[start].cells) if cell}
     for name in places:
         if name not in known.values():
-            raise InputError(f"Unknown column '{name}'. {suggest(name, known.values())}")
+            raise InputError(f"Unknown column '{name}': rename or remove it. {suggest(name, known.values())}")
     if absent := [name for name in (*example, "quantity", "measure") if name not in places]:
         raise InputError(f"The column '{absent[0]}' is missing. Add it.")
 

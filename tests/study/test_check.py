@@ -112,6 +112,8 @@ def test_published_figures_open_as_a_spreadsheet_saves_them(folder):
     )
     Path("theirs.csv").write_text(saved, encoding="utf-16")
     assert run("mine.toml").comparison.equals(clean)
+    write("theirs.csv", FIGURES.replace(",", ", "))
+    assert run("mine.toml").comparison.equals(clean)
     write("theirs.csv", FIGURES.replace("0.94", "O.94"))
     with pytest.raises(aldar_sim.InputError, match=r"Line 3: 'O\.94' is not a number"):
         run("mine.toml")

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, pairwise
 from pathlib import Path
@@ -37,6 +37,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp94
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\x1a]")
 _ONE_COLUMN = "\0"  # a delimiter that no text contains
+_DELIMITERS = (_ONE_COLUMN, "\t", ";", "|", ",", " ")
 
 
 class Row(NamedTuple):
@@ -52,7 +53,9 @@ class Grid(NamedTuple):
     delimiter: str = ""
 
 
-def read_grid(path: Path, encoding: str | None, sheet: str | int | None, notes: list[str]) -> Grid:
+def read_grid(
+    path: Path, encoding: str | None, sheet: str | int | None, notes: list[str], delimiters: Sequence[str] = _DELIMITERS
+) -> Grid:
     content = _read_bytes(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old .xls workbook, or one with a password. Save it as .xlsx or CSV.")
@@ -60,7 +63,7 @@ def read_grid(path: Path, encoding: str | None, sheet: str | int | None, notes: 
         return Grid(_sheet_rows(content, sheet, notes))
     if sheet is not None:
         raise InputError("--sheet is for .xlsx workbooks, and this is not one.")
-    return _text_grid(_decode(content, encoding, notes))
+    return _text_grid(_decode(content, encoding, notes), delimiters)
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -115,7 +118,7 @@ def _guess_encoding(content: bytes) -> str:
     return max(recognised, key=recognised.__getitem__)
 
 
-def _text_grid(text: str) -> Grid:
+def _text_grid(text: str, delimiters: Sequence[str]) -> Grid:
     if text.lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "{", "[{", "%pdf")):
         raise InputError("This is a web page, XML, JSON or PDF, not a table. Download it as CSV or .xlsx.")
     text = re.sub(r"\r\r?\n|\r", "\n", text)
@@ -125,11 +128,11 @@ def _text_grid(text: str) -> Grid:
     if declared := re.match(r'"?sep=([^\w\n"])', text, re.IGNORECASE):
         delimiter, lines[0] = declared[1], "\n"
     else:
-        delimiter = _guess_delimiter(lines)
+        delimiter = _guess_delimiter(lines, delimiters)
     return Grid(list(_split(lines, delimiter)), delimiter)
 
 
-def _guess_delimiter(lines: list[str]) -> str:
+def _guess_delimiter(lines: list[str], delimiters: Sequence[str]) -> str:
     """The one that leaves the most text in cells that are numbers or dates."""
     sample = [line[:2000] for line in islice(filter(str.strip, lines), 150)]
 
@@ -140,7 +143,7 @@ def _guess_delimiter(lines: list[str]) -> str:
         splits_only_titles = delimiter != _ONE_COLUMN and mode(widths or [1]) == 1
         return 0 if splits_only_titles else sum(sizes)
 
-    best = max([_ONE_COLUMN, "\t", ";", "|", ",", " "], key=understood)
+    best = max(delimiters, key=understood)
     return "," if best == _ONE_COLUMN and _comma_separates(sample) else best
 
 
