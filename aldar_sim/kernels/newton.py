@@ -36,6 +36,8 @@ _ROUNDING = 1e-13  # of a term of the likelihood
 # the Hessian barely changes, and serves twice.
 _FAR, _CLOSE = 0.03, 1e-4
 _MOST_SCORING = 5
+# Signs of a likelihood with several maxima: a few points carry most of Ση⁴ (this bounds κ₂/T), or ω is small.
+_FEW_POINTS, _SMALL_OMEGA = 0.04, 0.1
 
 # Columns of the result, after θ.
 LOGLIKELIHOOD, FLOOR, ITERATIONS, STATUS = -4, -3, -2, -1
@@ -58,18 +60,21 @@ class _Work(NamedTuple):
 def _survey(y: Floats, scratch: Floats) -> tuple[float, int]:
     """The geometric mean of the nonzero |y|, a scale that heavy tails do not move, and the data's status."""
     use_widest_vectors()
-    logs, positive, negative, wild, changes = 0.0, 0, 0, 0, 0
+    total, positive, negative, wild, changes = 0.0, 0, 0, 0, 0
+    for t in range(len(y)):
+        total += abs(y[t])
+        positive += y[t] > 0.0
+        negative += y[t] < 0.0
+        wild += not abs(y[t]) < 1e100
+        changes += y[t] != y[0]
+    logs, counted, noise = 0.0, 0, 1e-10 * total / len(y)  # centring leaves zeros that are not quite zero
     for start in range(0, len(y), BLOCK):
         block = y[start : start + BLOCK]
         for t in range(len(block)):
-            size = abs(block[t])
-            scratch[t] = size if size > 0.0 else 1.0
-            positive += block[t] > 0.0
-            negative += block[t] < 0.0
-            wild += not size < 1e100
-            changes += block[t] != y[0]
+            scratch[t] = abs(block[t]) if abs(block[t]) > noise else 1.0
+            counted += abs(block[t]) > noise
         logs += sum_of_logs(scratch[: len(block)])
-    typical = math.exp(logs / (positive + negative))
+    typical = math.exp(logs / counted)
     if wild or typical < 1e-100:
         return typical, status.OUT_OF_RANGE
     if not changes:
@@ -127,16 +132,23 @@ def _project(theta: Floats, length: float, work: _Work, out: Floats) -> None:
         out[k] = max(theta[k] + length * work.step[k], work.lower[k])
 
 
+class _Summit(NamedTuple):
+    value: float
+    kappa2: float
+    iterations: int
+    status: int
+
+
 @helper
-def _climb(y: Floats, first: int, theta: Floats, tie: Ints, kind: Kind, work: _Work) -> tuple[float, int, int]:
-    """Move θ to a local maximum, starting with that `kind` of curvature. Return L, the steps taken and a status."""
+def _climb(y: Floats, first: int, theta: Floats, tie: Ints, kind: Kind, work: _Work) -> _Summit:
+    """Move θ to a local maximum, starting with that `kind` of curvature."""
     rows, score, curvature, terms = work.rows, work.score, work.curvature, len(y) - first
-    value = evaluate(y, first, theta, kind, rows, score, curvature)[0]
+    value, _, kappa2 = evaluate(y, first, theta, kind, rows, score, curvature)
     for iteration in range(1, _MAX_ITERATIONS + 1):
         gain = math.nan if kind == EXPECTED else _newton_step(theta, tie, work)
         if gain < _TOLERANCE:
             _project(theta, 1.0, work, theta)
-            return value + 0.5 * gain, iteration, status.OK
+            return _Summit(value + 0.5 * gain, kappa2, iteration, status.OK)
         if not math.isnan(gain):
             kind = UNCHANGED if kind == OBSERVED and gain < _CLOSE * terms else OBSERVED
         else:
@@ -145,20 +157,20 @@ def _climb(y: Floats, first: int, theta: Floats, tie: Ints, kind: Kind, work: _W
                 evaluate(y, first, theta, EXPECTED, rows, score, curvature)
             gain = _newton_step(theta, tie, work)
             if math.isnan(gain):
-                return value, iteration, status.SINGULAR
+                return _Summit(value, kappa2, iteration, status.SINGULAR)
             kind = EXPECTED if gain > _FAR * terms and iteration < _MOST_SCORING else OBSERVED
         length = 1.0
         while True:
             _project(theta, length, work, work.trial)
-            reached = evaluate(y, first, work.trial, kind, rows, score, curvature)[0]
+            reached, _, kappa2 = evaluate(y, first, work.trial, kind, rows, score, curvature)
             if reached - value >= _ARMIJO * length * gain - _ROUNDING * terms:
                 break
             length *= 0.5
             if length < 0.5**_MAX_HALVINGS:
-                return value, iteration, status.STALLED
+                return _Summit(value, kappa2, iteration, status.STALLED)
         _project(theta, length, work, theta)
         value = reached
-    return value, _MAX_ITERATIONS, status.ITERATION_LIMIT
+    return _Summit(value, kappa2, _MAX_ITERATIONS, status.ITERATION_LIMIT)
 
 
 @helper
@@ -187,7 +199,8 @@ def maximize(series: Floats, first: int, tie: Ints, starts: Floats, chained: boo
     """Fit each row of `series`. A row of the result is θ, then LOGLIKELIHOOD, FLOOR (of ω), ITERATIONS, STATUS.
 
     A fit starts from its row of `starts` if there are any, or if `chained` from the fit before it. Where
-    neither applies, or that fails, it starts from a neutral point.
+    neither applies, it starts from a neutral point. It tries that too, and keeps the better, where a warm
+    start fails or ends in a doubtful place.
     """
     size, order = len(tie), len(tie) // 3
     squares, vectors = np.empty((2, size, size)), np.empty((6, size))
@@ -195,23 +208,28 @@ def maximize(series: Floats, first: int, tie: Ints, starts: Floats, chained: boo
         scratch_rows(), squares[0], squares[1],
         vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], vectors[5], np.empty(size, np.int64),
     )  # fmt: skip
-    results = np.empty((len(series), size + 4))
+    results, theta = np.full((len(series), size + 4), np.nan), np.empty(size)
     for r in range(len(series)):
-        y, result, theta = series[r], results[r], results[r][:size]
+        y, result = series[r], results[r]
         start = starts[r] if len(starts) else result[:0]
         if chained and r > 0 and results[r - 1, STATUS] == status.OK:
             start = results[r - 1]
         typical, flaw = _survey(y, work.rows[0])
-        value, iterations, outcome, floor = math.nan, 0, flaw, OMEGA_FLOOR * typical
-        while True:
+        result[FLOOR], result[STATUS], best = OMEGA_FLOOR * typical, flaw, -math.inf
+        while flaw == status.OK:
             _begin(start, tie, typical, theta, work)
-            if flaw == status.OK:
-                value, iterations, outcome = _climb(y, first, theta, tie, OBSERVED if len(start) else EXPECTED, work)
-                if theta[order] < 10.0 * floor and _collapsed(y, first, theta, floor, work.rows):
-                    outcome = status.COLLAPSED
-            if outcome == status.OK or not len(start):
+            value, kappa2, iterations, outcome = _climb(
+                y, first, theta, tie, OBSERVED if len(start) else EXPECTED, work
+            )
+            if theta[order] < 10.0 * result[FLOOR] and _collapsed(y, first, theta, result[FLOOR], work.rows):
+                outcome = status.COLLAPSED
+            if best == -math.inf or (outcome == status.OK and value > best):
+                for k in range(size):
+                    result[k] = theta[k]
+                result[LOGLIKELIHOOD], result[ITERATIONS], result[STATUS] = value, iterations, outcome
+                best = value if outcome == status.OK else best
+            doubtful = kappa2 > _FEW_POINTS * (len(y) - first) or theta[order] < _SMALL_OMEGA * typical
+            if not len(start) or (outcome == status.OK and not doubtful):
                 break
             start = start[:0]
-        result[LOGLIKELIHOOD], result[FLOOR] = value, floor
-        result[ITERATIONS], result[STATUS] = iterations, outcome
     return results

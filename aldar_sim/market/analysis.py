@@ -1,5 +1,6 @@
 """The paper's whole analysis of one series (section 7): order, estimates, tests, diagnostics, forecast."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from aldar_sim.errors import InputError
 from aldar_sim.kernels.jit import Floats
-from aldar_sim.model.checks import as_series, require_finite, whole_number
+from aldar_sim.model.checks import as_returns, whole_number
 from aldar_sim.model.fit import Fit, Portmanteau, Statistic, fit
 from aldar_sim.model.portmanteau import most_lags
 from aldar_sim.model.selection import OrderSelection, select_order
@@ -18,9 +19,12 @@ from aldar_sim.model.spec import Spec
 PORTMANTEAU_LAGS = (6, 12, 18)
 
 
-def default_max_order(n: int) -> int:
-    """The paper's 20, or one lag for every 50 points if that is less."""
-    return min(max(n // 50, 1), 20)
+def select_by_default(y: ArrayLike, symmetric: bool = False) -> OrderSelection:
+    """BIC up to the paper's 20, or one lag for every 50 points, or the last order that the data support."""
+    for largest in range(min(np.size(y) // 50, 20), 1, -1):
+        with suppress(InputError):
+            return select_order(y, largest, symmetric=symmetric)
+    return select_order(y, 1, symmetric=symmetric)
 
 
 def describe(y: Floats) -> dict[str, float]:
@@ -115,22 +119,25 @@ def analyze(
     center: bool = True,
 ) -> Analysis:
     """Analyze returns as the paper does. Without an `order`, BIC₂ chooses one up to `max_order`."""
-    values = as_series(y)
-    require_finite(values)
-    Spec.of(1, symmetric).require_length(len(values))
-    mean = float(values.mean()) if center else 0.0
-    series = pd.Series(values - mean, y.index if isinstance(y, pd.Series | pd.DataFrame) else None)
-    selection = None
+    returns = as_returns(y)
+    Spec.of(1, symmetric).require_length(len(returns))
+    mean = float(returns.mean()) if center else 0.0
+    series, selection = returns - mean, None
     if order is None:
-        largest = default_max_order(len(values)) if max_order is None else max_order
-        selection = select_order(series, largest, symmetric=symmetric)
+        if max_order is None:
+            selection = select_by_default(series, symmetric)
+        else:
+            selection = select_order(series, max_order, symmetric=symmetric)
         order = selection.order
     fitted = fit(series, whole_number("order", order, 1), symmetric)
-    supported = most_lags(Spec.of(order, symmetric), len(values))
+    supported = most_lags(Spec.of(order, symmetric), len(series))
     tests, mixed, notes = {}, {}, []
     try:
-        mixed = {lags: fitted.portmanteau(lags) for lags in PORTMANTEAU_LAGS if lags <= supported}
         tests = fitted.asymmetry_tests()
+    except InputError as error:
+        notes.append(str(error))
+    try:
+        mixed = {lags: fitted.portmanteau(lags) for lags in PORTMANTEAU_LAGS if lags <= supported}
     except InputError as error:
         notes.append(str(error))
     if supported < max(PORTMANTEAU_LAGS):

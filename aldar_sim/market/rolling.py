@@ -14,11 +14,10 @@ from numpy.typing import ArrayLike
 from aldar_sim.errors import InputError
 from aldar_sim.kernels.jit import Floats
 from aldar_sim.market import backtests
-from aldar_sim.market.analysis import default_max_order, moment, records
+from aldar_sim.market.analysis import moment, records, select_by_default
 from aldar_sim.market.forecasters import MODELS, Forecasts
-from aldar_sim.model.checks import as_levels, as_series, one_of, require_finite, whole_number
+from aldar_sim.model.checks import as_levels, as_returns, one_of, whole_number
 from aldar_sim.model.fit import VAR_LEVELS
-from aldar_sim.model.selection import select_order
 from aldar_sim.model.spec import Spec
 from aldar_sim.parallel import completed, progress_bar, worker_count
 
@@ -92,7 +91,7 @@ def _forecast(
 
 def _first_order(window: Floats) -> tuple[int, str]:
     try:
-        order = select_order(window, default_max_order(len(window))).order
+        order = select_by_default(window).order
     except InputError:
         return 1, "The order is 1, because none could be selected on the first window."
     return order, "BIC2 chose the order on the first window."
@@ -115,8 +114,8 @@ def backtest(
     without an `order` BIC₂ chooses one on the first window. The models are "aldar", "ldar" and "ar_tgarch".
     The last needs the `arch` package and is slow, so it runs on `jobs` processes.
     """
-    values, taus, jobs = as_series(y), as_levels(levels), worker_count(jobs)
-    require_finite(values)
+    series, taus, jobs = as_returns(y), as_levels(levels), worker_count(jobs)
+    values = series.to_numpy()
     window, notes = whole_number("window", window, 1), []
     if window >= len(values):
         raise InputError(
@@ -135,7 +134,6 @@ def backtest(
         notes.append(note)
     Spec.of(whole_number("order", order, 1)).require_length(window, "window")
 
-    series = pd.Series(values, y.index if isinstance(y, pd.Series | pd.DataFrame) else None)
     periods = series.index[window:]
     quantiles, failed = np.empty((len(periods), len(names), len(taus))), []
     for m, model in enumerate(names):

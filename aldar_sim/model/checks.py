@@ -5,6 +5,7 @@ import sys
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from aldar_sim.errors import InputError, suggest
@@ -46,8 +47,16 @@ def one_of(name: str, value: Any, *choices: Any) -> None:
         raise InputError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
 
 
+def time_index(values: ArrayLike) -> pd.Index | None:
+    """The index that results should keep, if the values have one."""
+    return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
+
+
 def as_series(values: ArrayLike) -> Floats:
     """A private, contiguous float64 copy of one series."""
+    index = time_index(values)
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
+        raise InputError("The series' dates are not in time order, oldest first. Use sort_index().")
     try:
         array = (
             np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
@@ -88,3 +97,12 @@ def refuse_unfit_data(y: Floats, code: int) -> None:
     if code in _CURES:
         require_finite(y)
         raise InputError(f"Cannot fit: {status.REASONS[code]}. {_CURES[code]}")
+
+
+def as_returns(values: ArrayLike) -> pd.Series:
+    """A finite series with both signs. This must be seen before centring, which would disguise prices."""
+    y = as_series(values)
+    require_finite(y)
+    if len(y) > 1 and np.ptp(y) and not y.min() < 0 < y.max():
+        refuse_unfit_data(y, status.ONE_SIGNED)
+    return pd.Series(y, time_index(values))

@@ -14,7 +14,7 @@ from scipy import special
 from aldar_sim.errors import InputError
 from aldar_sim.kernels import newton, status
 from aldar_sim.model import asymmetry, portmanteau
-from aldar_sim.model.checks import as_levels, as_series, probability, refuse_unfit_data
+from aldar_sim.model.checks import as_levels, as_series, probability, refuse_unfit_data, time_index
 from aldar_sim.model.estimates import Estimates
 from aldar_sim.model.spec import Order, Spec
 
@@ -85,7 +85,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether the estimate meets the first- and second-order conditions of a maximum."""
+        """Whether the estimate meets the first- and second-order conditions of a (local) maximum."""
         return bool(self._estimates.status[0] == status.OK)
 
     @cached_property
@@ -175,4 +175,4 @@ def fit(y: ArrayLike, order: Order = 1, symmetric: bool = False) -> Fit:
             "that equal orders do without (Remark 1 of the paper).",
             stacklevel=2,
         )
-    return Fit(estimates, y.index if isinstance(y, pd.Series | pd.DataFrame) else None)
+    return Fit(estimates, time_index(y))

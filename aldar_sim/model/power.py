@@ -33,7 +33,7 @@ def local_power(null: Process, h: ArrayLike, innovation: str = "normal", level: 
         raise InputError(f"h needs an entry for each of the process's {null.order} lags, but has {len(shift)}.")
     noncentrality = shift @ np.linalg.solve(_contrast_variance(null, innovation, len(shift)), shift)
     critical = special.chdtri(len(shift), probability("level", level))
-    return dict.fromkeys(TESTS, float(1 - special.chndtr(critical, len(shift), noncentrality)))
+    return dict.fromkeys(TESTS, float(1 - special.chndtr(critical, len(shift), min(noncentrality, 1e4))))
 
 
 @lru_cache(maxsize=256)

@@ -49,12 +49,13 @@ class Process:
         for name in ("beta_plus", "beta_minus"):
             if (least := min(getattr(self, name), default=0)) < 0:
                 raise InputError(f"{name} cannot be negative, but has {least:g}. The model supplies the sign.")
-        whole_number("The order (the length of the longest list)", self.order, 1, MAX_ORDER)
+        whole_number("The order", self.order, 1, MAX_ORDER)
 
     @property
     def order(self) -> int:
-        """The longest lag."""
-        return max(len(self.alpha), len(self.beta_plus), len(self.beta_minus))
+        """The last lag that has a coefficient other than zero, and at least 1."""
+        lists = self.alpha, self.beta_plus, self.beta_minus
+        return max((lag for values in lists for lag, value in enumerate(values, 1) if value), default=1)
 
     def simulate(
         self,
@@ -71,10 +72,14 @@ class Process:
         """
         n = whole_number("n", n, 1, MAX_LENGTH)
         length = n + whole_number("burn_in", burn_in, 0, MAX_LENGTH)
+        try:
+            generator = np.random.default_rng(rng)
+        except (TypeError, ValueError):
+            raise InputError(f"rng must be a NumPy Generator or a seed of 0 or more, not {rng!r}.") from None
         if isinstance(innovation, str):
-            eta = Law.parse(innovation).draw(np.random.default_rng(rng), length)
+            eta = Law.parse(innovation).draw(generator, length)
         else:
-            eta = as_series(innovation(np.random.default_rng(rng), length) if callable(innovation) else innovation)
+            eta = as_series(innovation(generator, length) if callable(innovation) else innovation)
             require_finite(eta, "The innovation")
             if len(eta) < n:
                 raise InputError(f"{n} points need at least {n} innovations, but got {len(eta)}.")
@@ -99,7 +104,7 @@ class Process:
 
 def _lag_coefficients(process: Process, order: int) -> Floats:
     lists = process.alpha, process.beta_plus, process.beta_minus
-    return np.array([[*values, *[0.0] * (order - len(values))] for values in lists])
+    return np.array([[*values, *[0.0] * order][:order] for values in lists])
 
 
 def full_theta(process: Process, order: int = 0) -> Floats:

@@ -38,6 +38,10 @@ def _expect(function: Callable[[Floats, Ints], Floats], law: Law, kinks: Floats)
 def moment_bound(alpha: Floats, beta_plus: Floats, beta_minus: Floats, law: Law, kappa: float) -> Floats:
     """The left side of condition (i) or (ii). The coefficients have a row a process and a column a lag."""
     check_kappa(kappa)
+    if 0.975 * law.df < kappa < law.df:
+        raise InputError(
+            f"The moment {kappa} is too close to the {law.df:g} degrees of freedom to integrate. Lower kappa."
+        )
 
     def one_lag(level: Floats, slope: Floats) -> Floats:
         a, b = level.ravel(), slope.ravel()

@@ -70,6 +70,7 @@ def verdict(record: Record) -> list[str]:
             comparison.DISAGREES: "disagree with the published figures",
             comparison.REGRESSED: "have moved away from our own reference run",
             comparison.MISSING: "are missing from our results",
+            comparison.TOO_MANY_FAILED: f"lost more than {comparison.MOST_FAILURES:.0%} of their replications",
             comparison.TOO_FEW: f"have too few replications to mean anything (under {comparison.FEWEST_REPLICATIONS})",
         }
         state = "INCONCLUSIVE" if is_inconclusive(table) else "FAIL"

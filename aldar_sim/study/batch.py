@@ -30,7 +30,7 @@ class Batch:
 def compute(batch: Batch) -> list[Piece]:
     """Draw once, then simulate each cell and run its methods."""
     if batch.code != code_fingerprint():
-        raise InputError("A worker has another version of aldar-sim, NumPy, Numba or SciPy. Install the same on all.")
+        raise InputError("A worker has another version of aldar-sim, Python, NumPy, Numba or SciPy. Align them.")
     if any(cell.is_own(label) for cell, labels in batch.work for label in labels):
         with threadpool_limits(1):  # BLAS rounds differently on more threads
             return _compute(batch)

@@ -14,13 +14,15 @@ from aldar_sim.study.schema import KEYS
 
 FAMILY_WISE_ERROR = 0.01
 FEWEST_REPLICATIONS = 100
-AGREES, KNOWN, DISAGREES, REGRESSED, MISSING, TOO_FEW = (
-    "agrees",
-    "known difference",
+MOST_FAILURES = 0.1  # past this share, what is left is a selected sample
+_REFERENCE_TOLERANCE = 0.1  # as a share of the published figure's: our own run used our own data
+AGREES, KNOWN = "agrees", "known difference"
+DISAGREES, REGRESSED, MISSING, TOO_FEW, TOO_MANY_FAILED = (
     "disagrees",
     "regressed",
     "missing",
     "too few",
+    "too many failed",
 )
 
 
@@ -56,6 +58,14 @@ def z_of_means(ours: float, mcse: float, our_count: int, theirs: float, their_co
     return gap / error + 0.0 if error else math.copysign(math.inf, gap) if gap else 0.0
 
 
+def z_of_spreads(ours: float, mcse: float, our_count: int, theirs: float, their_count: int, rounding: float) -> float:
+    """The same in logs, so that an outlier of ours cannot excuse itself by swelling both sides' errors."""
+    nearest = min(max(ours, theirs - rounding), theirs + rounding)
+    if min(ours, nearest) <= 0:
+        return z_of_means(ours, mcse, our_count, theirs, their_count, rounding)
+    return z_of_means(math.log(ours), mcse / ours, our_count, math.log(nearest), their_count, 0.0)
+
+
 def _z(row: Any, their_count: int) -> float:
     """Against the published figure or, for a known difference, our own reference run."""
     if math.isnan(row.value) or row.replications < 2:
@@ -65,9 +75,11 @@ def _z(row: Any, their_count: int) -> float:
         if row.reason
         else (row.published, their_count, row.tolerance)
     )
-    if measures.parse(row.measure).is_binomial:
+    measure = measures.parse(row.measure)
+    if measure.is_binomial:
         return z_of_rates(row.value, int(row.replications), *theirs)
-    return z_of_means(row.value, row.mcse, int(row.replications), *theirs)
+    z = z_of_spreads if measure.formula.is_spread and not measure.paired else z_of_means
+    return z(row.value, row.mcse, int(row.replications), *theirs)
 
 
 def compare(summary: pd.DataFrame, figures: pd.DataFrame, their_count: int | None) -> pd.DataFrame:
@@ -77,16 +89,26 @@ def compare(summary: pd.DataFrame, figures: pd.DataFrame, their_count: int | Non
         raise InputError("Several methods report the published cells. Add a `method` column to the published figures.")
     table = figures.merge(summary, on=keys, how="left")
     known, missing = (table["reason"] != "").to_numpy(), table["value"].isna().to_numpy()
+    few = table["replications"] < (FEWEST_REPLICATIONS if their_count else 0)
+    lost = (table["failures"] > MOST_FAILURES * (table["failures"] + table["replications"])) & (
+        table["measure"] != "failure"
+    )
     if their_count is None:
-        few, table["z"] = False, math.nan
-        fails = (table["value"] - table["reference"].fillna(table["published"])).abs() > table["tolerance"] * (1 + 1e-9)
+        table["z"] = math.nan
+        allowed = table["tolerance"] * np.where(known, _REFERENCE_TOLERANCE, 1.0) + 1e-12
+        fails = (table["value"] - table["reference"].fillna(table["published"])).abs() > allowed
     else:
-        few = table["replications"] < FEWEST_REPLICATIONS
         table["z"] = [_z(row, their_count) for row in table.itertuples()]
         fails = holm(2 * special.ndtr(-table["z"].abs().fillna(0).to_numpy()), FAMILY_WISE_ERROR)
-    table["verdict"] = np.select(
-        [missing, few, fails & known, fails, known], [MISSING, TOO_FEW, REGRESSED, DISAGREES, KNOWN], AGREES
-    )
+    cases = {
+        MISSING: missing,
+        TOO_MANY_FAILED: lost,
+        TOO_FEW: few,
+        REGRESSED: fails & known,
+        DISAGREES: fails,
+        KNOWN: known,
+    }
+    table["verdict"] = np.select(list(cases.values()), list(cases), AGREES)
     return table[
         [
             *keys,

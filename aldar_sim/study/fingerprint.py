@@ -32,7 +32,7 @@ def code_fingerprint() -> str:
     """The package's numerical code, and the libraries under it."""
     paths = [path for pattern in _NUMERICAL for path in sorted(_PACKAGE.glob(pattern))]
     sources = [path.read_text(encoding="utf-8") for path in paths]
-    return digest(sources, np.__version__, numba.__version__, scipy.__version__)
+    return digest(sources, sys.version_info[:2], np.__version__, numba.__version__, scipy.__version__)
 
 
 def is_users(module: ModuleType | None) -> bool:

@@ -41,6 +41,7 @@ class Formula(NamedTuple):
     compute: Callable[[Draws, float], Estimate]
     needs_truth: bool = False
     is_rate: bool = False
+    is_spread: bool = False  # positive, with an error in proportion to its size
     level: float | None = None  # the default, if it takes one
 
 
@@ -84,12 +85,16 @@ def _adjusted_power(d: Draws, level: float) -> Estimate:
     pvalues, known = d.fields["pvalue"], ~np.isnan(d.null)
     step = min(level, 1 - level) * min(0.9, 3 * known.sum() ** -0.25)
     low, critical, high = np.quantile(d.null[known], [level - step, level, level + step], method="inverted_cdf")
-    power, size = _rate(pvalues <= critical, d.usable), _rate(d.null <= critical, known)
-    null_between = np.mean((d.null[known] > low) & (d.null[known] <= high))
-    slope = np.mean((pvalues[d.usable] > low) & (pvalues[d.usable] <= high)) / null_between if null_between else 0.0
+    # P-values that tie with the critical one, as a bootstrap's do, count by the share that makes the size exact.
+    share = (level - np.mean(d.null[known] < critical)) / np.mean(d.null[known] == critical)
+    power, size = (
+        _mean((p < critical) + share * (p == critical), usable, ddof=0)
+        for p, usable in ((pvalues, d.usable), (d.null, known))
+    )
+    ours, nulls = (np.mean((p >= low) & (p <= high)) for p in (pvalues[d.usable], d.null[known]))
     terms = np.zeros(max(len(pvalues), len(d.null)))
     terms[: len(pvalues)] += power.terms
-    terms[: len(d.null)] -= slope * size.terms
+    terms[: len(d.null)] -= ours / nulls * size.terms
     return Estimate(power.value, terms)
 
 
@@ -112,12 +117,14 @@ _ESTIMATE = ("estimate",)
 FORMULAS = {
     "mean": Formula(_ESTIMATE, lambda d, _: _mean(d.fields["estimate"], d.usable)),
     "bias": Formula(_ESTIMATE, lambda d, _: _mean(_errors(d), d.usable), needs_truth=True),
-    "esd": Formula(_ESTIMATE, _esd),
-    "asd": Formula(("std_err",), lambda d, _: _mean(d.fields["std_err"], d.usable)),
-    "mse": Formula(_ESTIMATE, _mse, needs_truth=True),
-    "rmse": Formula(_ESTIMATE, lambda d, level: _root(_mse(d, level)), needs_truth=True),
+    "esd": Formula(_ESTIMATE, _esd, is_spread=True),
+    "asd": Formula(("std_err",), lambda d, _: _mean(d.fields["std_err"], d.usable), is_spread=True),
+    "mse": Formula(_ESTIMATE, _mse, needs_truth=True, is_spread=True),
+    "rmse": Formula(_ESTIMATE, lambda d, level: _root(_mse(d, level)), needs_truth=True, is_spread=True),
     "coverage": Formula(("estimate", "std_err"), _coverage, needs_truth=True, is_rate=True, level=0.95),
-    "length": Formula(("std_err",), lambda d, level: _mean(2 * _half_width(d, level), d.usable), level=0.95),
+    "length": Formula(
+        ("std_err",), lambda d, level: _mean(2 * _half_width(d, level), d.usable), is_spread=True, level=0.95
+    ),
     "rejection": Formula(("pvalue",), _rejection, is_rate=True, level=0.05),
     "adjusted_power": Formula(("pvalue",), _adjusted_power, is_rate=True, level=0.05),
     "under": _selection(np.less),

@@ -40,9 +40,7 @@ class ModelProcess:
 
     @property
     def truth(self) -> dict[str, float]:
-        lags = self.process.alpha, self.process.beta_plus, self.process.beta_minus
-        order = max((lag for values in lags for lag, value in enumerate(values, 1) if value), default=0)
-        return true_values(self.process) | {"order": order}
+        return true_values(self.process) | {"order": self.process.order}
 
     def simulate(self, innovations: Floats, streams: Streams, replications: range) -> Simulated:
         series, explosive = paths(self.process, innovations, streams.n)

@@ -18,7 +18,7 @@ PROCESS = aldar_sim.Process([0.5], 0.4, [0.4], [0.6])
 def test_the_optimum_is_as_good_as_lbfgsb_over_thousands_of_series():
     found = pd.DataFrame(trials(repeats=20)).fillna(False)
     trouble = found[["refused", "not converged", "ours lower"]].any(axis=1)
-    # Only a short series at a high order has several maxima, or none: see docs/numerics.md.
+    # A short series at a high order often has several maxima, or none: see docs/numerics.md.
     crowded = (found["n"] <= 100) & (found["order"] >= 3)
     assert len(found) == 2000
     assert not trouble[~crowded].any()
@@ -68,3 +68,16 @@ def test_an_unbounded_likelihood_is_not_called_converged():
     assert not fit.converged
     assert fit.on_bound["omega"]
     assert "NOT CONVERGED" in fit.summary()
+
+
+@pytest.mark.parametrize(("n", "seed"), [(2000, 762), (500, 643)])
+def test_an_outlier_does_not_trap_a_warm_start(n, seed):
+    y = aldar_sim.Process([0.3, -0.2], 0.4, [0.2, 0.2], [0.2, 0.1]).simulate(n, "t3", seed)
+    warm = aldar_sim.select_order(y, sample="paper").table["bic1"]
+    cold = [-2 * Estimates(y[None], Spec.of(p)).loglikelihood[0] + (3 * p + 1) * np.log(n - p) for p in warm.index]
+    assert (warm <= np.add(cold, 1e-6)).all()
+
+
+def test_zeros_blurred_by_rounding_are_fitted_like_zeros():
+    y = PROCESS.simulate(1000, rng=1) * (np.random.default_rng(2).random(1000) < 0.4)
+    np.testing.assert_allclose(aldar_sim.fit(y - 1e-16).params, aldar_sim.fit(y).params, atol=1e-8)

@@ -8,6 +8,8 @@ from scipy import stats
 import aldar_sim
 from aldar_sim import InputError
 from aldar_sim.market import backtests, rolling
+from aldar_sim.model.estimates import Estimates
+from aldar_sim.model.spec import Spec
 from aldar_sim.study.catalog import EXPERIMENTS
 
 Y = aldar_sim.Process([0.3, -0.2, 0.1], 0.4, [0.3, 0.1, 0.05], [0.1, 0.3, 0.2]).simulate(400, rng=4) + 0.1
@@ -135,3 +137,27 @@ def test_the_backtest_command(command, folder):
     refused = command("backtest", PRICES, "--start", "2019")
     assert refused.returncode == 2
     assert "shorter window" in refused.stderr
+
+
+def test_a_flat_stretch_does_not_trap_the_windows_after_it():
+    y = aldar_sim.read_returns(PRICES).returns.to_numpy().copy()
+    y[600:900] = 0.0
+    windows = np.array([y[end - 200 : end] - y[end - 200 : end].mean() for end in range(700, len(y))])
+    chained, alone = (Estimates(windows, Spec.of(2), chained=chain) for chain in (True, False))
+    fitted = alone.status == 0
+    assert fitted.sum() > 250
+    assert (chained.loglikelihood >= alone.loglikelihood - 1e-6)[fitted].all()
+
+
+@pytest.mark.parametrize("call", [aldar_sim.analyze, aldar_sim.backtest, aldar_sim.fit, aldar_sim.select_order])
+def test_prices_and_reversed_dates_are_refused(call):
+    returns = aldar_sim.read_returns(PRICES).returns
+    with pytest.raises(InputError, match="time order"):
+        call(returns[::-1])
+    with pytest.raises(InputError, match="if these are prices"):
+        call(np.exp(returns.cumsum() / 100))
+
+
+def test_the_default_search_stops_at_the_orders_that_the_data_support():
+    y = np.r_[aldar_sim.read_returns(PRICES).returns, np.zeros(40)]
+    assert 1 < len(aldar_sim.analyze(y, center=False).selection.table) < 20

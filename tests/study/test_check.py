@@ -58,6 +58,19 @@ def test_table1_is_rejected_with_omega_equal_to_sigma(folder, monkeypatch):
     assert len(wrong) == 9  # omega and both betas, at each n
 
 
+def test_outliers_and_wholesale_failures_cannot_hide_behind_wide_errors(folder):
+    def wild(y):
+        return {"alpha1": 1e6 if y[0] > 6 else 0.5 + y[1] / 20}
+
+    def lazy(y):
+        return aldar_sim.fit(y) if y[0] > 0 else None
+
+    study = editable("table1") | {"grid": {"innovation": ["t5"], "n": [500]}}
+    for method, verdict in ((wild, "disagrees"), (lazy, "too many failed")):
+        found = run(study | {"methods": {"qmle": {"use": method}}}).comparison
+        assert found.query("value.notna() and quantity == 'alpha1' and measure == 'esd'")["verdict"].item() == verdict
+
+
 def test_too_few_replications_are_no_pass(command):
     checked = command("check", "table1", "--reps", 20)
     assert checked.returncode == 2

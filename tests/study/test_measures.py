@@ -108,3 +108,12 @@ def test_one_replication_has_no_error_and_none_has_no_value():
     assert parse("bias").estimate(one).value == 1
     assert np.isnan(parse("bias").estimate(one).mcse)
     assert np.isnan(parse("esd").estimate(one._replace(usable=np.zeros(2, bool))).value)
+
+
+def test_size_adjustment_is_exact_where_pvalues_tie():
+    z = np.random.default_rng(3).standard_normal(100_000)
+    coarse, null = (np.floor(20 * stats.norm.sf(z + shift) / 1.5) / 20 for shift in (2, 0))
+    everywhere = np.ones(len(z), bool)
+    assert parse("adjusted_power").estimate(Draws({"pvalue": null}, everywhere, null=null)).value == pytest.approx(0.05)
+    power = parse("adjusted_power").estimate(Draws({"pvalue": coarse}, everywhere, null=null)).value
+    assert power == pytest.approx(stats.norm.sf(stats.norm.isf(0.075) - 2) * 0.05 / 0.075, abs=0.02)
