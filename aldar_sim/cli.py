@@ -2,8 +2,11 @@
 
 import atexit
 import json
+import multiprocessing
 import os
 import sys
+import threading
+import traceback
 import warnings
 from importlib import resources
 from pathlib import Path
@@ -13,7 +16,7 @@ import typer
 from typer import Argument, Option
 
 from aldar_sim import __version__
-from aldar_sim.errors import InputError
+from aldar_sim.errors import InputError, suggest
 from aldar_sim.study import catalog
 
 if TYPE_CHECKING:
@@ -165,13 +168,14 @@ def merge(
 @app.command()
 def clean(
     study: Study, seed: Seed = None, out: Out = Path("results"),
+    failures: Annotated[bool, Option("--failures", help="Also forget failures, whose cause you have mended.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what would go.")] = False,
 ) -> None:  # fmt: skip
     """Remove replications of another definition, seed or version."""
     from aldar_sim.study import cleaning, definition, design
 
     current = design.resolve(definition.read_definition(study, seed=seed))
-    gone = cleaning.clean(current, out / current.definition.name, dry_run)
+    gone = cleaning.clean(current, out / current.definition.name, failures, dry_run)
     print(f"{'Would remove' if dry_run else 'Removed'} {gone.replications:,} stale replications, "
           f"{gone.runs} records of earlier runs and {gone.damaged} damaged files.")  # fmt: skip
 
@@ -193,11 +197,16 @@ def replay(
     print(f"Replication {replication}: {len(y)} points from {y.min():.4g} to {y.max():.4g}")
     if save:
         save.write_text("y\n" + "".join(f"{value!r}\n" for value in y.tolist()))
+    if method is not None and method not in again.methods:
+        raise InputError(f"The study has no method '{method}'. {suggest(method, again.methods)}")
     for label in [method] if method else again.methods:
         try:
             print(f"\n{label}\n{again.run(label).to_string(na_rep='')}", flush=True)
         except replaying.ReplicationError as error:
             print(f"\n{label} failed: {error}")
+        except Exception:
+            print(f"\n{label} failed:", flush=True)
+            traceback.print_exc()
 
 
 @app.command()
@@ -210,6 +219,8 @@ def report(
     from aldar_sim.study.files import write_atomically
 
     path = output or folder / "report.html"
+    if path.is_dir():
+        raise InputError(f"--output needs a file's name, and {path} is a folder.")
     write_atomically(path, render(folder))
     print(f"Wrote {path}")
 
@@ -300,17 +311,22 @@ def main() -> None:
         sys.exit(BAD_INPUT)
     except OSError as error:
         print(
-            f"Error: {error.filename or 'output'}: {error.strerror}. Check the path and its permissions.",
+            f"Error: {error.filename or 'output'}: {error.strerror or error}. Check the path and its permissions.",
             file=sys.stderr,
         )
         sys.exit(BAD_INPUT)
     except SystemExit as stop:
         if stop.code != INTERRUPTED:
             raise
-        print(
-            "\nInterrupted. What was finished is stored, and the same command goes on from there.",
-            file=sys.stderr,
-        )
-        sys.stdout.flush()
-        atexit._run_exitfuncs()  # frees the workers' semaphores
-        os._exit(INTERRUPTED)  # without waiting for workers or the compiler
+        _leave_at_once()
+
+
+def _leave_at_once() -> None:
+    """After Ctrl-C: wait neither for workers nor for the compiler."""
+    print("\nInterrupted. What was finished is stored, and the same command goes on from there.", file=sys.stderr)
+    sys.stdout.flush()
+    threading.Timer(0.5, os._exit, [INTERRUPTED]).start()
+    for worker in multiprocessing.active_children():
+        worker.terminate()
+    atexit._run_exitfuncs()  # frees the workers' semaphores
+    os._exit(INTERRUPTED)

@@ -1,5 +1,6 @@
 """Running tasks through joblib: on threads, on processes, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import sys
@@ -7,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, Literal, TypeVar
 
@@ -61,15 +62,31 @@ def _ignoring_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def _connect(address: str) -> Any:
+@contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    """A client of the Dask scheduler, once that has a worker."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install distributed") from None
     try:
-        return Client(address, timeout=10)
+        client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
+    with client:
+        try:
+            if not client.nthreads():
+                print(f"Waiting for a worker to join {address}. Ctrl-C stops.", file=sys.stderr)
+                client.wait_for_workers(1)
+            yield client
+        except BaseException as error:
+            for library in ("distributed", "asyncio", "tornado"):  # they log a traceback for each abandoned task
+                logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+            if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
+                raise InputError(
+                    f"The cluster at {address} was lost. What was finished is stored; run again."
+                ) from None
+            raise
 
 
 @contextmanager
@@ -84,7 +101,7 @@ def completed(
     with ExitStack() as stack:
         config: dict[str, Any] = {"backend": "threading", "n_jobs": jobs}
         if scheduler:
-            config = {"backend": "dask", "client": stack.enter_context(_connect(scheduler)), "n_jobs": -1}
+            config = {"backend": "dask", "client": stack.enter_context(_cluster(scheduler)), "n_jobs": -1}
         elif backend == "processes":
             config |= {"backend": "loky", "initializer": _exit_with, "initargs": (os.getpid(),)}
         elif jobs > 1:

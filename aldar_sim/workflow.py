@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,7 @@ from aldar_sim.study import execution, record, shards
 from aldar_sim.study.definition import ExtraMethods, Source, read_definition
 from aldar_sim.study.design import resolve
 from aldar_sim.study.files import write_atomically
+from aldar_sim.study.layouts import file_stems
 from aldar_sim.study.precision import Target
 from aldar_sim.study.runner import Workers, fill
 from aldar_sim.study.schema import Simulation
@@ -51,6 +52,12 @@ def _open_store(folder: Path) -> Store:
     return store
 
 
+def _file_names(found: record.Record) -> set[str]:
+    tables, figures = file_stems(found.study.table), file_stems(found.study.figure)
+    kinds = {".md": tables, ".tex": tables, ".pdf": figures, ".png": figures, ".csv": list(found.frames)}
+    return {Path(stem + suffix).name for suffix, stems in kinds.items() for stem in stems}
+
+
 def _publish(found: record.Record) -> Results:
     found.folder.mkdir(parents=True, exist_ok=True)
     with FileLock(found.folder / ".lock"):  # so that the folder's files all come from one run
@@ -58,6 +65,9 @@ def _publish(found: record.Record) -> Results:
             from aldar_sim.report.figures import draw_all  # Matplotlib is slow to import
 
             found = replace(found, notes=[*found.notes, *draw_all(found)])
+        with suppress(InputError):  # an article must not go on reading a table that is no longer made
+            for name in _file_names(record.read(found.folder)) - _file_names(found):
+                (found.folder / name).unlink(missing_ok=True)
         record.save(found)
         for table in layouts(found, [*found.notes, *failure_notes(found)]):
             write_atomically(found.folder / f"{table.name}.md", as_markdown(table) + "\n")

@@ -89,13 +89,25 @@ def _figure(table: Table, measure: str, value: float, mcse: float) -> str:
     )
 
 
+def replication_counts(summary: pd.DataFrame) -> str:
+    """The replications behind these rows, failed ones included: "1,000", or "200 to 4,100"."""
+    totals = summary["replications"] + summary["failures"].where(summary["measure"] != "failure", 0)
+    return " to ".join(dict.fromkeys(f"{total:,}" for total in (totals.min(), totals.max())))
+
+
+def _scales(table: Table) -> list[str]:
+    """A caption of the user's own is trusted to state the scale."""
+    scales = table.scale if isinstance(table.scale, dict) else {"every figure": table.scale}
+    stated = [f"{name} × {scale:g}" for name, scale in scales.items() if scale != 1 and not table.caption]
+    return [f"Scaled: {', '.join(stated)}."] if stated else []
+
+
 def _remarks(table: Table, shown: pd.DataFrame) -> list[str]:
     if shown.empty:
         return ["No figure of the summary matches this table's `show`."]
     if shown["mcse"].isna().all():
         return []
-    totals = (shown["replications"] + shown["failures"].where(shown["measure"] != "failure", 0)).agg(["min", "max"])
-    count = " to ".join(dict.fromkeys(f"{total:,}" for total in totals))
+    count = replication_counts(shown)
     if table.errors:
         return [f"{count} replications a cell. Monte Carlo standard errors in brackets."]
     scaled = shown["mcse"] * [for_measure(table.scale, measure, 1.0) for measure in shown["measure"]]
@@ -104,7 +116,8 @@ def _remarks(table: Table, shown: pd.DataFrame) -> list[str]:
 
 def arrange(record: Record, table: Table, name: str, notes: list[str]) -> Layout:
     labels, shown = record.study.labels, select(record.summary, table.show)
-    rows = [*table.rows, *unplaced(shown, [*record.factors, *KEYS], [*table.rows, *table.columns])]
+    varying = [name for name in (*record.factors, *KEYS) if shown[name].nunique() > 1]
+    rows = [*table.rows, *(name for name in varying if name not in (*table.rows, *table.columns))]
     row_keys, column_keys = (
         combinations(shown, rows, table.show),
         combinations(shown, table.columns, table.show),
@@ -135,7 +148,7 @@ def arrange(record: Record, table: Table, name: str, notes: list[str]) -> Layout
         headers=headers or [[Span(Text("value"), 1) for _ in column_keys]],
         stubs=stubs,
         body=[[places.get((row, column), "") for column in column_keys] for row in row_keys],
-        notes=[*_remarks(table, shown), *notes],
+        notes=[*_scales(table), *_remarks(table, shown), *notes],
     )
 
 

@@ -8,11 +8,12 @@ from typing import Any
 import jinja2
 
 from aldar_sim.errors import InputError
-from aldar_sim.report.layout import layouts
+from aldar_sim.report.layout import layouts, replication_counts
 from aldar_sim.report.results import Results
 from aldar_sim.report.verdict import failure_notes, readable, verdict
 from aldar_sim.study.layouts import file_stems
 from aldar_sim.study.record import MANIFEST, Record, read
+from aldar_sim.study.schema import Simulation
 
 _DESIGN = (
     "seed",
@@ -41,9 +42,9 @@ def _words(value: Any) -> str:
 
 
 def _design(record: Record) -> list[tuple[str, list[str]]]:
-    settings = {
-        key: getattr(record.study, key) for key in _DESIGN[:2] if hasattr(record.study, key)
-    } | record.definition
+    settings = dict(record.definition)
+    if isinstance(record.study, Simulation):
+        settings |= {"seed": record.study.seed, "replications": replication_counts(record.summary)}
     return [
         (
             key,

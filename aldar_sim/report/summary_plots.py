@@ -30,6 +30,8 @@ def _ideal(name: str) -> float:
     measure = measures.parse(name)
     if measure.paired:
         return 1.0 if name == measures.EFFICIENCY else 0.0
+    if measure.base == "exact":
+        return 1.0
     return measure.level if measure.base in ("coverage", "rejection", "adjusted_power") else 0.0
 
 
@@ -41,7 +43,7 @@ def power(record: Record, panels: Panels) -> None:
     series = unplaced(frame, keys, [*facets, x])
     if "asymptotic" in record.frames:
         frame = frame.merge(record.frames["asymptotic"].rename(columns={"value": "_limit"}), on=keys, how="left")
-    for axes, panel in panels.grid(frame, 2.1, sharex=True, sharey=True):
+    for axes, panel in panels.grid(frame, 2.1, sharex=True, sharey="measure" not in facets):
         for number, caption, curve in panels.split(panel.sort_values(x), series, frame):
             low, high = curve["value"] - _Z * curve["mcse"], curve["value"] + _Z * curve["mcse"]
             axes.fill_between(curve[x], low, high, color=look(number)["color"], alpha=0.15, linewidth=0)
@@ -62,7 +64,9 @@ def lollipop(record: Record, panels: Panels) -> None:
     keys = combinations(frame, stems, panels.spec.show)
     methods = frame["method"].unique().tolist()
     list(panels.split(frame, stems))  # refuses too many
-    for axes, panel in panels.grid(frame, 0.35 + 0.17 * len(keys), sharex="col", sharey=True):
+    for axes, panel in panels.grid(
+        frame, 0.35 + 0.17 * len(keys), sharex="measure" not in panels.spec.rows and "col", sharey=True
+    ):
         for key, (method, name, value, mcse) in zip(
             keys_of(panel, stems), keys_of(panel, ["method", "measure", "value", "mcse"]), strict=True
         ):

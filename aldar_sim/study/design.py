@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
@@ -18,7 +19,7 @@ from aldar_sim.study.methods import BUILT_IN, Compiled
 from aldar_sim.study.own_methods import OwnMethod
 from aldar_sim.study.plugins import Loader, Plugin, check_options
 from aldar_sim.study.processes import ModelProcess, OwnProcess, Source
-from aldar_sim.study.schema import MethodSection, Simulation
+from aldar_sim.study.schema import MethodSection, ProcessSection, Simulation
 from aldar_sim.study.seeding import Streams
 
 Method = Compiled | OwnMethod
@@ -56,14 +57,11 @@ class Design:
     study: Simulation
     cells: list[Cell]
     nulls: dict[Cell, Cell]  # each cell's counterpart under the null, if [measures] declares one
+    plugins: list[Plugin]
 
     @property
     def units(self) -> set[str]:
         return {unit for cell in self.cells for unit in cell.units.values()}
-
-    @property
-    def has_own_code(self) -> bool:
-        return any(map(self.cells[0].is_own, self.study.methods))
 
 
 def _setting(name: str, given: Any, factors: Factors) -> Any:
@@ -76,6 +74,8 @@ def _method(label: str, section: MethodSection, plugin: Plugin | None, factors: 
     options = {name: substitute(value, factors) for name, value in section.options.items()}
     if plugin:
         return OwnMethod(label, plugin, options, tuple(section.names), tuple(section.returns))
+    if section.model_fields_set & {"names", "returns"}:
+        raise InputError("`names` and `returns` are for your own functions. Remove them.")
     make = BUILT_IN[str(section.use)]
     check_options(_signature(make), options, (), positional=1)
     return make(n, **options)
@@ -138,6 +138,27 @@ def _nulls(null: Factors, cells: list[Cell]) -> dict[Cell, Cell]:
     return {cell: by_levels[tuple((cell.factors | null).values())] for cell in cells}
 
 
+def idle_factors(cells: list[Cell]) -> list[str]:
+    """The factors whose value changes no replication."""
+    idle = []
+    for name in cells[0].factors:
+        others = [tuple(level for factor, level in cell.factors.items() if factor != name) for cell in cells]
+        outcomes = {(rest, *cell.units.values()) for rest, cell in zip(others, cells, strict=True)}
+        if len(outcomes) == len(set(others)) < len(cells):
+            idle.append(name)
+    return idle
+
+
+def _refuse_if_meant_as_setting(name: str, study: Simulation) -> None:
+    if name != "innovation" and get_close_matches(name, ["innovation"]):
+        raise InputError("Nothing uses this factor. Did you mean 'innovation'?")
+    sections: dict[str, ProcessSection | MethodSection] = {"process": study.process}
+    for key, section in (sections | {f"methods.{label}": method for label, method in study.methods.items()}).items():
+        takes = list(_signature(BUILT_IN[str(section.use)]).parameters)[1:] if str(section.use) in BUILT_IN else []
+        if name in (*section.options, *takes) and section.options.get(name) != name:
+            raise InputError(f'Nothing uses this factor. To make it vary, write {name} = "{name}" under [{key}].')
+
+
 def resolve(definition: Definition) -> Design:
     """Check everything that can be checked without running, and load the user's functions."""
     study = definition.study
@@ -154,7 +175,12 @@ def resolve(definition: Definition) -> Design:
             measures.parse(name).check(wanted.baseline is not None, bool(wanted.null))
     plugins = _plugins(definition, study)
     cells = [_cell(definition, study, plugins, factors) for factors in grid]
+    for name in idle_factors(cells):
+        with definition.at(f"grid.{name}"):
+            _refuse_if_meant_as_setting(name, study)
     with definition.at("measures.null"):
         if wanted.asymptotic and not wanted.null:
             raise InputError("Asymptotic power needs the null, such as null = { h = 0 }.")
-        return Design(definition, study, cells, _nulls(wanted.null, cells) if wanted.null else {})
+        return Design(
+            definition, study, cells, _nulls(wanted.null, cells) if wanted.null else {}, list(plugins.values())
+        )

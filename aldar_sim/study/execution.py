@@ -9,7 +9,7 @@ from aldar_sim.parallel import interruptibly
 from aldar_sim.study import record
 from aldar_sim.study.comparison import compare
 from aldar_sim.study.definition import Definition
-from aldar_sim.study.design import Cell, Design
+from aldar_sim.study.design import Cell, Design, idle_factors
 from aldar_sim.study.grid import Factors
 from aldar_sim.study.layouts import Dimensions, check_layouts
 from aldar_sim.study.own_methods import OwnMethod
@@ -59,6 +59,24 @@ def _truths(design: Design, summary: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _doubts(design: Design, summary: pd.DataFrame) -> list[str]:
+    """Parts of the definition that came to nothing, and so are probably mistakes."""
+    study = design.study
+    notes = [
+        f"The factor '{name}' changes nothing: no process or method uses it." for name in idle_factors(design.cells)
+    ]
+    expected = [
+        m.name for m in reported(design) if study.measures.report and not (m.paired and len(study.methods) == 1)
+    ]
+    if absent := [name for name in expected if name not in set(summary["measure"])]:
+        notes.append(
+            f"No method gives what {', '.join(absent)} needs: its field, a true value, or a quantity of the baseline's."
+        )
+    if unused := [name for name in study.process.truth if name not in (*summary["quantity"].unique(), "order")]:
+        notes.append(f"No method estimates {', '.join(unused)}, for which the process declares a true value.")
+    return notes
+
+
 def simulate(design: Design, store: Store, workers: Workers, target: Target | None = None) -> record.Record:
     """Run a simulation, or just summarize it if the store has it all."""
     definition, study, frames = design.definition, design.study, {}
@@ -73,10 +91,7 @@ def simulate(design: Design, store: Store, workers: Workers, target: Target | No
         fill(design, store, {cell: range(count) for cell, count in counts.items()}, workers)
     summary, failures = summarize(design, store, counts)
     frames |= {"summary": summary, "failures": failures}
-    if idle := [name for name in study.measures.report if name not in set(summary["measure"])]:
-        notes.append(
-            f"No method gives what {', '.join(idle)} needs: its field, a true value, or a quantity of the baseline's."
-        )
+    notes += _doubts(design, summary)
     if any(figure.kind in ("zip", "qq") for figure in study.figure):
         frames["truth"] = _truths(design, summary)
     if study.published:

@@ -1,5 +1,6 @@
 """From the [grid] section to its cells: an explicit list, crossed with the other factors."""
 
+import keyword
 import math
 from collections.abc import Mapping
 from itertools import product
@@ -33,9 +34,10 @@ def _steps(span: Mapping[str, Any]) -> list[Level]:
 
 def _levels(name: str, values: list[Any]) -> list[Level]:
     """One factor's values, of one type."""
-    if not isinstance(name, str) or not name.isidentifier() or name in _RESERVED:
+    if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name) or name in _RESERVED:
         raise InputError(
-            f"'{name}' cannot name a factor. Use letters, digits and _, and none of: {', '.join(_RESERVED)}."
+            f"'{name}' cannot name a factor. Use letters, digits and _, "
+            f"and neither a Python keyword nor one of: {', '.join(_RESERVED)}."
         )
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     types = set(map(type, values))

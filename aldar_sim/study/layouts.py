@@ -65,5 +65,7 @@ def _check_figure(figure: Figure, possible: tuple[str, ...], dimensions: Dimensi
         isinstance(level, int | float) for level in dimensions.get(figure.x or "") or [""]
     ):
         raise InputError('A power curve needs a numeric factor along it, such as x = "h".')
+    if figure.x and figure.kind != "power":
+        raise InputError("Only a power curve has an `x`. Remove it.")
     if figure.kind in ("zip", "qq", "regions") and "measure" in (*figure.rows, *figure.columns, *figure.show):
         raise InputError(f"A '{figure.kind}' figure does not draw measures. Take `measure` out of it.")

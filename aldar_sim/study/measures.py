@@ -192,6 +192,7 @@ def parse(name: str) -> Measure:
     default = FORMULAS[base].level
     if at and (default is None or not level.startswith("0.") or not level[2:].isdecimal() or not float(level)):
         raise InputError(
-            f"'{name}': only coverage, length, rejection and adjusted_power take a level, as in rejection@0.01."
+            f"'{name}': only coverage, length, rejection and adjusted_power take a level, "
+            "and it lies between 0 and 1, as in rejection@0.01."
         )
     return Measure(name, base, float(level) if at else default or math.nan, paired=base != stem)

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aldar_sim.errors import InputError
 from aldar_sim.kernels.jit import Floats
 from aldar_sim.model.fit import Fit
-from aldar_sim.study.fingerprint import Closure
+from aldar_sim.model.selection import OrderSelection
+from aldar_sim.study.closure import Closure
 from aldar_sim.study.methods import Sample
 from aldar_sim.study.outputs import FIELDS, Column, Output
 from aldar_sim.study.plugins import Plugin, check_options, reason
@@ -20,6 +22,11 @@ from aldar_sim.study.seeding import Streams
 
 _MAX_COLUMNS = 1000
 _RANGES = {"std_err": (0, math.inf), "pvalue": (0, 1), "order": (0, math.inf)}
+
+
+def _is_test(value: Any) -> bool:
+    """Whether it is the result of a test, as SciPy's and ours are."""
+    return hasattr(value, "pvalue") and not isinstance(value, pd.Series)
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,8 @@ class OwnMethod:
 
     def __post_init__(self) -> None:
         check_options(self.plugin.signature, self.options, ("rng",), positional=1)
+        if len(set(self.names)) < len(self.names) or len(set(self.returns)) < len(self.returns) or not self.returns:
+            raise InputError("`names` and `returns` must list each entry once.")
 
     @property
     def columns(self) -> list[Column]:
@@ -78,6 +87,16 @@ class OwnMethod:
             if not returned.converged:
                 raise ArithmeticError("no convergence")
             return {"estimate": returned.params, "std_err": returned.std_err}
+        if isinstance(returned, OrderSelection):
+            return {"order": {"bic1": returned.bic1, "bic2": returned.bic2}}
+        if isinstance(returned, pd.DataFrame):
+            returned = dict(returned.items())
+        elif _is_test(returned):
+            return {"pvalue": returned.pvalue}
+        elif hasattr(returned, "_asdict"):
+            returned = returned._asdict()
+        if isinstance(returned, Mapping) and returned and all(map(_is_test, returned.values())):
+            return {"pvalue": {name: test.pvalue for name, test in returned.items()}}
         if isinstance(returned, Mapping) and any(key in FIELDS for key in returned):
             if unknown := [key for key in returned if key not in FIELDS]:
                 raise ValueError(f"it returned the key {unknown[0]!r}; the keys are {', '.join(FIELDS)}")
@@ -96,7 +115,7 @@ class OwnMethod:
         if isinstance(entry, Mapping | pd.Series):
             if any(isinstance(value, Mapping | pd.Series) for _, value in entry.items()):
                 raise ValueError(f"expected a number for each name; the outer keys can be {', '.join(FIELDS)}")
-            return {str(name): float(value) for name, value in entry.items()}
+            return {str(name): float(np.asarray(value).item()) for name, value in entry.items()}
         values = np.asarray(entry, dtype=float).ravel().tolist()
         names = self.names or ("estimate" if field == "std_err" else field,)
         if len(values) != len(names):
@@ -107,6 +126,7 @@ class OwnMethod:
 
     def apply(self, sample: Sample) -> Output:
         output = Output(len(sample.series), {}, dict(sample.failed))
+        self.plugin.require()
         for row, replication in enumerate(sample.replications):
             if row in sample.failed:
                 continue

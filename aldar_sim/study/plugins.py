@@ -2,24 +2,25 @@
 
 import importlib
 import inspect
+import pickle
 import re
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from aldar_sim.errors import InputError, suggest
-from aldar_sim.study.fingerprint import Closure, digest, is_users
+from aldar_sim.study.closure import Closure, is_users, location
+from aldar_sim.study.fingerprint import digest
+from aldar_sim.study.shipping import by_value
 
 _imported: set[str] = set()  # users' modules that a Loader brought in, and the next one reads afresh
-_unpickle = lru_cache(maxsize=64)(cloudpickle.loads)  # once a worker, so that an @njit function compiles once
 
 
 def reason(error: BaseException) -> str:
@@ -30,18 +31,42 @@ def reason(error: BaseException) -> str:
 
 @dataclass(frozen=True)
 class Plugin:
-    """A user's function, pickled with all that it needs, so that a worker needs none of the user's files."""
+    """A user's function. It reaches a worker pickled by value or, failing that, by the name of its file."""
 
     fingerprint: str
-    signature: inspect.Signature = field(repr=False)
-    payload: bytes = field(repr=False)
+    signature: inspect.Signature
+    recipe: bytes | tuple[Path, str] | None = field(repr=False)  # None if it cannot leave this process
+    original: Callable[..., Any] | None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"original": None}
 
     @property
     def function(self) -> Callable[..., Any]:
-        return _unpickle(self.payload)
+        return self.original or _rebuild(self.recipe, self.fingerprint)
+
+    def require(self) -> None:
+        """Load it now: a worker that cannot must stop the run, and not count a failed replication."""
+        _ = self.function
 
     def asks_for(self, name: str) -> bool:
         return name in self.signature.parameters
+
+
+@lru_cache(maxsize=64)  # once a worker, so that an @njit function compiles once
+def _rebuild(recipe: bytes | tuple[Path, str], fingerprint: str) -> Callable[..., Any]:
+    try:
+        if isinstance(recipe, bytes):
+            return pickle.loads(recipe)
+        function = Loader(recipe[0]).find(recipe[1])
+    except Exception as error:
+        raise InputError(
+            f"A worker cannot load your function ({reason(error)}). Give it the same packages and, since "
+            "code that holds locks, open files or compiled classes cannot be pickled, the same files."
+        ) from None
+    if Closure(function).fingerprint != fingerprint:
+        raise InputError(f"{recipe[1]} is not the same on a worker. If you have just edited it, run again.")
+    return function
 
 
 def check_options(
@@ -59,7 +84,8 @@ def check_options(
             raise InputError(f"Unknown option '{name}'. {suggest(name, known)}")
     for parameter in named:
         if parameter.default is parameter.empty and parameter.name not in (*options, *supplied):
-            raise InputError(f"The option '{parameter.name}' is missing. Add it.")
+            given = f" The harness itself supplies only: {', '.join(supplied)}." if supplied else ""
+            raise InputError(f"The option '{parameter.name}' is missing. Add it.{given}")
 
 
 @contextmanager
@@ -75,7 +101,7 @@ def _importing_from(folder: Path) -> Iterator[None]:
         sys.dont_write_bytecode = writes_bytecode
         for name in set(sys.modules) - before:
             module = sys.modules[name]
-            if is_users(module) and Path(getattr(module, "__file__", "")).is_relative_to(folder):
+            if is_users(module) and (path := location(module)) and path.is_relative_to(folder):
                 _imported.add(name)
 
 
@@ -102,7 +128,7 @@ class Loader:
                 exec(compile(path.read_bytes(), path, "exec"), vars(module))
         return sys.modules[name]
 
-    def _find(self, use: str) -> Callable[..., Any]:
+    def find(self, use: str) -> Callable[..., Any]:
         where, _, name = use.rpartition(":")
         if not where:
             raise InputError(f'Name the function as "file.py:function" or "module:function", not \'{use}\'.')
@@ -124,21 +150,22 @@ class Loader:
 
     def load(self, use: str | Callable[..., Any]) -> Plugin:
         """The function that `use` names, or is."""
-        function = self._find(use) if isinstance(use, str) else use
-        closure, registered = Closure(function), cloudpickle.list_registry_pickle_by_value()
-        by_value = [module for module in closure.modules if module.__name__ not in registered]
-        for module in by_value:
-            cloudpickle.register_pickle_by_value(module)
+        function = self.find(use) if isinstance(use, str) else use
+        closure = Closure(function)
+        if closure.holds_generator:
+            warnings.warn(
+                f"{getattr(use, '__name__', use)} keeps a random generator between calls, so its results will "
+                "depend on the workers. Give it a parameter named rng, and draw from that.",
+                stacklevel=2,
+            )
+        recipe: bytes | tuple[Path, str] | None = (self._folder, use) if isinstance(use, str) else None
+        if not closure.reads_globals:  # a pickle has only the globals that the code names
+            with suppress(Exception):
+                recipe = by_value(function, closure.modules)
         try:
             given = inspect.signature(getattr(function, "py_func", function)).parameters.values()
-            # Defaults and annotations may be the user's own objects, which a worker could not import.
-            bare = [p.replace(annotation=p.empty, default=p.empty if p.default is p.empty else None) for p in given]
-            return Plugin(closure.fingerprint, inspect.Signature(bare), cloudpickle.dumps(function))
-        except Exception as error:
-            raise InputError(
-                f"The function cannot be sent to workers ({reason(error)}). "
-                "Create open files, locks and connections inside it, not at the top of its file."
-            ) from None
-        finally:
-            for module in by_value:
-                cloudpickle.unregister_pickle_by_value(module)
+        except (TypeError, ValueError):
+            raise InputError("This has no signature to read. Wrap it in a function of your own.") from None
+        # Defaults and annotations may be the user's own objects, which a worker could not import.
+        bare = [p.replace(annotation=p.empty, default=p.empty if p.default is p.empty else None) for p in given]
+        return Plugin(closure.fingerprint, inspect.Signature(bare), recipe, function)

@@ -69,6 +69,8 @@ def run_to_precision(
                 if row.measure in (target.measures or [row.measure]) and row.replications > 1
             ]
             worst[cell] = max((error for error in errors if not math.isnan(error)), default=math.nan)
+        if target.measures and all(map(math.isnan, worst.values())):
+            raise InputError(f"--measure: no method of this study gives {', '.join(target.measures)}. Choose another.")
         before = dict(counts)
         for cell in growing:
             if worst[cell] > target.mcse:

@@ -13,12 +13,13 @@ from aldar_sim.kernels import status
 from aldar_sim.kernels.jit import Floats
 from aldar_sim.model.checks import as_series
 from aldar_sim.model.process import Process, full_theta, paths, true_values
-from aldar_sim.study.fingerprint import Closure
+from aldar_sim.study.closure import Closure
 from aldar_sim.study.plugins import Plugin, check_options, reason
 from aldar_sim.study.seeding import Streams
 
 Simulated = tuple[Floats, dict[int, str]]  # a series a row, and why some rows failed
 EXPLOSIVE = status.REASONS[status.EXPLOSIVE]
+PROCESS_FAILED = "the process failed: "
 _SUPPLIED = ("innovations", "n", "rng")
 
 
@@ -88,11 +89,12 @@ class OwnProcess:
 
     def simulate(self, innovations: Floats, streams: Streams, replications: range) -> Simulated:
         series, reasons = np.zeros((len(replications), streams.n)), {}
+        self.plugin.require()
         for row, replication in enumerate(replications):
             try:
                 series[row] = self.one(innovations[row], streams, replication)
             except (Exception, SystemExit) as error:
-                reasons[row] = f"the process failed: {reason(error)}"
+                reasons[row] = f"{PROCESS_FAILED}{reason(error)}"
         return series, reasons
 
 

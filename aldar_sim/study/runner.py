@@ -1,5 +1,7 @@
 """Computing the replications that the store lacks."""
 
+import time
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,12 +13,13 @@ from aldar_sim.parallel import Backend, completed, interruptibly, progress_bar
 from aldar_sim.study.batch import Batch, Piece, compute
 from aldar_sim.study.design import Cell, Design
 from aldar_sim.study.fingerprint import code_fingerprint
-from aldar_sim.study.processes import EXPLOSIVE
+from aldar_sim.study.processes import EXPLOSIVE, PROCESS_FAILED
 from aldar_sim.study.store import Store, Writer
 
 # Sizes trade Python's share of the time against the cache and the wait on Ctrl-C. They change no result.
 BATCH_POINTS = 400_000
-_MOST_COMPILED, _MOST_OWN = 1024, 25  # replications a batch
+_MOST_COMPILED, _MOST_OWN = 1024, 50  # replications a batch
+_OWN_SECONDS = 0.25
 _CELLS_A_BATCH = 16
 _TRIALS = 50
 
@@ -45,7 +48,18 @@ def gaps(store: Store, wanted: Mapping[Cell, range]) -> Gaps:
     return found
 
 
-def _batches(missing: Gaps) -> Iterator[Batch]:
+class _Pace:
+    """How many replications of a user's code make a short batch, going by the run so far."""
+
+    def __init__(self, jobs: int) -> None:
+        self.done, self._jobs, self._began = 0, jobs, time.monotonic()
+
+    def size(self) -> int:
+        worker_seconds = self._jobs * (time.monotonic() - self._began)
+        return min(int(_OWN_SECONDS * self.done / (worker_seconds + 0.01)) + 1, _MOST_OWN)
+
+
+def _batches(missing: Gaps, pace: _Pace) -> Iterator[Batch]:
     """Cells with the same innovations go together, so that those are drawn once."""
     groups: dict[object, Gaps] = defaultdict(dict)
     for (cell, label), runs in missing.items():
@@ -57,18 +71,21 @@ def _batches(missing: Gaps) -> Iterator[Batch]:
             for (cell, label), runs in group.items():
                 if any(start in run for run in runs):
                     work[cell].append(label)
-            yield from _cut(list(work.items()), range(start, stop))
+            yield from _cut(list(work.items()), range(start, stop), pace)
 
 
-def _cut(work: list[tuple[Cell, list[str]]], replications: range) -> Iterator[Batch]:
+def _cut(work: list[tuple[Cell, list[str]]], replications: range, pace: _Pace) -> Iterator[Batch]:
     if not work:
         return
     own, leader = any(cell.is_own(label) for cell, labels in work for label in labels), work[0][0]
-    size = min(max(BATCH_POINTS // (leader.burn_in + leader.streams.n), 1), _MOST_OWN if own else _MOST_COMPILED)
+    most = min(max(BATCH_POINTS // (leader.burn_in + leader.streams.n), 1), _MOST_COMPILED)
     together = 1 if own else _CELLS_A_BATCH
     for at in range(0, len(work), together):
-        for start in range(0, len(replications), size):
-            yield Batch(replications[start : start + size], work[at : at + together], code_fingerprint())
+        left = replications
+        while left:
+            size = min(most, pace.size()) if own else most
+            yield Batch(left[:size], work[at : at + together], code_fingerprint())
+            left = left[size:]
 
 
 def _single(cell: Cell, label: str, replication: int) -> Piece:
@@ -90,13 +107,28 @@ def _try_out(design: Design, label: str, missing: Gaps, store: Store) -> None:
     else:
         del reasons[EXPLOSIVE]  # that is no fault of the method's
         if reasons:
-            raise InputError(
-                f"{design.definition.origin}: methods.{label}: all of the first {len(turns)} replications failed, "
-                f"so the run stopped: {reasons.most_common(1)[0][0]}\n"
-                "`aldar-sim replay` runs one in the foreground, with its traceback."
-            )
+            why = reasons.most_common(1)[0][0]
+            with design.definition.at("process" if why.startswith(PROCESS_FAILED) else f"methods.{label}"):
+                raise InputError(
+                    f"all of the first {len(turns)} replications failed, so the run stopped: {why}\n"
+                    "`aldar-sim replay` runs one in the foreground, with its traceback."
+                )
     with Writer(store) as writer:
         writer.add(pieces)
+
+
+def _backend(design: Design, workers: Workers) -> Backend:
+    """Threads for compiled methods, which release the GIL, and processes for a user's, which may not."""
+    if all(plugin.recipe for plugin in design.plugins):
+        return workers.backend or ("processes" if design.plugins else "threads")
+    problem = (
+        'Your function cannot be pickled for other processes. Put it in a file, and name it as "file.py:function".'
+    )
+    if workers.scheduler or workers.backend == "processes":
+        raise InputError(problem)
+    if workers.jobs > 1 and not workers.backend:
+        warnings.warn(f"{problem} Until then it runs on threads.", stacklevel=2)
+    return "threads"
 
 
 def fill(design: Design, store: Store, wanted: Mapping[Cell, range], workers: Workers) -> None:
@@ -107,18 +139,20 @@ def fill(design: Design, store: Store, wanted: Mapping[Cell, range], workers: Wo
             interruptibly(partial(_single, cell, label, 0))  # compile once, before any worker starts
         elif not any(store.has_success(other.units[label]) for other in design.cells):
             _try_out(design, label, missing, store)
-    if design.has_own_code:
+    if design.plugins:
         missing = gaps(store, wanted)
     if not missing:
         return
-    # Compiled methods release the GIL. A user's may not.
-    backend = workers.backend or ("processes" if design.has_own_code else "threads")
+    pace = _Pace(workers.jobs)
     total = sum(len(run) for runs in missing.values() for run in runs)
     with (
         progress_bar(total, design.definition.name, " reps", workers.progress) as bar,
         Writer(store) as writer,
-        completed(compute, _batches(missing), workers.jobs, backend, workers.scheduler) as results,
+        completed(
+            compute, _batches(missing, pace), workers.jobs, _backend(design, workers), workers.scheduler
+        ) as results,
     ):
         for pieces in results:
             writer.add(pieces)
-            bar.update(sum(piece.output.count for piece in pieces))
+            pace.done += (count := sum(piece.output.count for piece in pieces))
+            bar.update(count)

@@ -1,9 +1,11 @@
 import os
 import subprocess
+import threading
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import aldar_sim
 from aldar_sim import InputError
@@ -183,3 +185,57 @@ def test_an_own_process_with_declared_true_values(folder):
     assert set(own.query("quantity == 'omega'")["measure"]) == {"mean", "esd", "asd"}
     with pytest.raises(InputError, match="the process failed: ValueError: it returned 3 points"):
         run(small(process={"use": lambda rng: rng.normal(size=3)}))
+
+
+HEADER = (
+    "import collections, functools, threading, types, typing\nimport numba, numpy as np, pandas as pd, scipy.stats\n"
+)
+STYLES = {
+    "cache": "@functools.lru_cache\ndef h(x):\n    return h(x - 1) if x else 1.5\ndef f(y):\n    return h(2)",
+    "vectorize": "@np.vectorize\ndef h(x):\n    return 1.5\ndef f(y):\n    return h(y[:2])[0]",
+    "namespace": "S = types.SimpleNamespace(h=lambda: 1, k=1.5)\ndef f(y):\n    return S.k",
+    "by name": "def h():\n    return 1.5\ndef f(y):\n    return globals()['h']()",
+    "attribute": "def f(y):\n    return f.k\nf.k = 1.5",
+    "factory": "D = collections.defaultdict(lambda: 1.5)\nD['me'] = D\ndef f(y):\n    return D[0]",
+    "named tuple": "class T(typing.NamedTuple):\n    def k(self):\n        return 1.5\nt = T()\nf = lambda y: t.k()",
+    "frame": "F = pd.DataFrame({'a': [1.5], 'b': ['x']})\nT = scipy.stats.t(5)\nf = lambda y: F.a[0] + T.mean()",
+    "errstate": "@np.errstate(all='ignore')\ndef f(y):\n    return 1.5",
+    "lock": "L = threading.Lock()\ndef f(y):\n    with L:\n        return 1.5",
+    "instance": "class C:\n    def __call__(self, y):\n        return self.k\nf = C()\nf.k = 1.5",
+    "package": "import bare.sub\ndef f(y):\n    return bare.sub.h()",
+}
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_code_in_any_style_runs_on_workers_and_its_edits_are_noticed(folder, style):
+    (folder / "bare").mkdir()
+    study = small(grid={"n": [20]}, methods={"m": {"use": "code.py:f"}}, replications=4)
+    for number in (1.5, 2.5):
+        write("bare/sub.py", f"def h():\n    return {number}")
+        write("code.py", HEADER + STYLES[style].replace("1.5", str(number)))
+        assert value(run(study, jobs=2), measure="mean")[["value", "failures"]].tolist() == [number, 0]
+    stored = chunks("results")
+    run(study)
+    assert chunks("results") == stored
+
+
+def test_results_of_scipys_tests_and_our_own_are_read_as_what_they_are(folder):
+    methods = {
+        "scipy": lambda y: stats.jarque_bera(y),
+        "tests": lambda y: aldar_sim.fit(y).asymmetry_tests(),
+        "order": lambda y: aldar_sim.select_order(y, 2),
+    }
+    found = run(small(grid={"n": [100]}), methods=methods, reps=5).summary.groupby("method")["measure"].agg(set)
+    assert found.drop("qmle").to_dict() == {
+        "scipy": {"rejection"},
+        "tests": {"rejection"},
+        "order": {"under", "exact", "over"},
+    }
+
+
+def test_a_kept_generator_and_a_function_that_cannot_travel_are_warned_of(folder):
+    kept, lock = np.random.default_rng(0), threading.Lock()
+    with pytest.warns(UserWarning, match="parameter named rng"):
+        run(small(), methods={"m": lambda y: kept.random()}, reps=2)
+    with pytest.warns(UserWarning, match="runs on threads"):
+        assert run(small(), methods={"m": lambda y: float(lock.locked())}, jobs=2).failures.empty

@@ -90,7 +90,7 @@ def test_a_dask_cluster_changes_nothing_even_if_a_worker_is_killed(serial, folde
 
         monkeypatch.setattr(runner.Writer, "add", add_and_kill)
         run(serial[0], scheduler=cluster.scheduler_address)
-        assert len(batches) > 100
+        assert len(batches) > 60
         assert (pids[0] in client.run(os.getpid).values()) != kill
         assert any(client.run(lambda: "aldar_sim.study.batch" in __import__("sys").modules).values())
     assert outcome("results") == serial[1]
@@ -197,7 +197,9 @@ def test_replay_gives_back_a_stored_replication(serial, command):
     assert again.run("own")["estimate"].tolist() == raw.query("method == 'own'")["estimate"].tolist()
     failed = stored.failures.query("method == 'own' and innovation == 't5' and n == 200")["first"].item()
     with pytest.raises(ValueError, match="a large first point"):
-        command("replay", serial[0], failed, "innovation=t5", "n=200", "--save", "y.csv")
+        aldar_sim.replay(serial[0], failed, cell).run("own")
+    traceback = command("replay", serial[0], failed, "innovation=t5", "n=200", "--save", "y.csv").stderr
+    assert 'own.py", line 7, in noisy' in traceback
     assert pd.read_csv("y.csv")["y"][0] > 1.5
     assert "for example with n=100" in command("replay", serial[0], 0, "innovation=t5").stderr
 

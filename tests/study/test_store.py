@@ -88,6 +88,24 @@ def test_clean_removes_the_stale_replications_only(command):
     assert aldar_sim.load("results/mine").replications().equals(kept.replications())
 
 
+def test_clean_keeps_the_latest_run_and_forgets_failures_when_asked(command):
+    write("own.py", "import os\ndef f(y):\n    return y[0] if y[0] > 0 else os.stat('needed').st_size\n")
+    write("mine.toml", TOML + '[methods.own]\nuse = "own.py:f"')
+    assert not run("mine.toml", seed=4).failures.empty
+    assert "Removed 0 stale" in command("clean", "mine.toml").stdout
+    write("needed", "")
+    assert not run("mine.toml", seed=4).failures.empty
+    command("clean", "mine.toml", "--failures")
+    assert run("mine.toml", seed=4).failures.empty
+    assert command("clean", "mine.toml", "--out", "nowhere").returncode == 2
+
+
+def test_a_table_that_is_no_longer_made_is_removed(folder):
+    run(small(table={"name": "old"}))
+    write("results/study/notes.md", "mine")
+    assert {path.name for path in run(small()).folder.glob("*.md")} == {"table.md", "notes.md"}
+
+
 def test_load_gives_what_run_gave_and_does_without_the_raw_rows(folder):
     grid = {"n": [100], "tag": ["NA", "007", "'quoted", "=1+1", "-"], "on": [True, False], "x": [-0.1]}
     ran = run(small(grid=grid))
