@@ -2,6 +2,7 @@
 
 import atexit
 import json
+import logging
 import multiprocessing
 import os
 import sys
@@ -26,6 +27,14 @@ DISAGREES, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
+
+def _quiet_dask(address: str | None) -> str | None:
+    """Dask logs a traceback for each abandoned task, which would bury the one line that matters."""
+    if address:
+        logging.disable()
+    return address
+
+
 Study = Annotated[str, Argument(metavar="STUDY", help="A name from `aldar-sim list`, or a TOML file.")]
 Studies = Annotated[list[str], Argument(metavar="STUDY...", help="Names from `aldar-sim list`, or TOML files.")]
 Reps = Annotated[int | None, Option(metavar="N", help="Replications a cell, in place of the definition's.")]
@@ -37,7 +46,7 @@ Measure = Annotated[list[str] | None, Option(help="A measure that --mcse applies
 MinReps = Annotated[int | None, Option(metavar="N", help="The floor for --mcse; 200 by default.")]
 MaxReps = Annotated[int | None, Option(metavar="N", help="The cap for --mcse; 100000 by default.")]
 Backend = Annotated[str | None, Option(metavar="threads|processes", help="By default, processes if your code runs.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", callback=_quiet_dask, help="Run on this Dask cluster.")]
 
 File = Annotated[Path, Argument(metavar="FILE", help="Prices or returns: CSV, TSV, one bare column, or xlsx.")]
 Column = Annotated[str | None, Option(metavar="C", help="The column's heading or number, or a ticker.")]

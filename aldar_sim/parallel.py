@@ -1,6 +1,5 @@
 """Running tasks through joblib: on threads, on processes, or on a Dask cluster."""
 
-import logging
 import os
 import signal
 import sys
@@ -76,12 +75,10 @@ def _cluster(address: str) -> Iterator[Any]:
     with client:
         try:
             if not client.nthreads():
-                print(f"Waiting for a worker to join {address}. Ctrl-C stops.", file=sys.stderr)
+                tqdm.write(f"Waiting for a worker to join {address}. Ctrl-C stops.", file=sys.stderr)
                 client.wait_for_workers(1)
             yield client
-        except BaseException as error:
-            for library in ("distributed", "asyncio", "tornado"):  # they log a traceback for each abandoned task
-                logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+        except Exception as error:
             if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
                 raise InputError(
                     f"The cluster at {address} was lost. What was finished is stored; run again."
