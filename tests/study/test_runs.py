@@ -128,7 +128,12 @@ def test_two_runs_in_one_folder_do_no_harm(serial, folder):
 def start_and_await_a_chunk(*arguments):
     before = len(chunks("results"))
     child = subprocess.Popen(
-        [*COMMAND, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
+        [*COMMAND, *arguments],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
     )
     while len(chunks("results")) == before and child.poll() is None:
         time.sleep(0.01)
