@@ -40,7 +40,9 @@ def _cache_folder() -> str | None:
 _CACHE = _cache_folder()
 _COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime there is no reference counting, and an allocation is a compile error.
-_INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+# Inlining keeps results bit-identical. A helper left as a call is optimized anew for each kernel, with its sums
+# in another order, and all kernels then share whichever copy was loaded first: that depends on the cache.
+_INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
@@ -72,7 +74,6 @@ def _widen(_: Any) -> Any:
     def codegen(context: Any, builder: Any, *_: Any) -> Any:
         # llvmlite's own `add` refuses attributes that carry a value.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        builder.function.attributes.add("noinline")
         return context.get_dummy_value()
 
     return numba.types.none(), codegen

@@ -43,7 +43,9 @@ baseline = "qmle"
 
 
 def outcome(out):
-    return [Path(out, "all", name).read_bytes() for name in ("summary.csv", "failures.csv", "table.tex")]
+    """The raw rows count too: a mean can hide a difference in the last bit of a few of them."""
+    files = [Path(out, "all", name).read_bytes() for name in ("summary.csv", "failures.csv", "table.tex")]
+    return files, pd.util.hash_pandas_object(aldar_sim.load(Path(out, "all")).replications()).sum()
 
 
 @pytest.fixture(scope="module")
@@ -70,10 +72,10 @@ def test_the_batch_size_changes_nothing(serial, folder, monkeypatch):
 
 
 def test_freshly_compiled_kernels_agree_with_cached_ones(serial, folder):
-    subprocess.run(
-        [*COMMAND, "run", serial[0]], env=os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}, check=True
-    )
-    assert outcome("results") == serial[1]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    for out in ("fresh", "cached"):
+        subprocess.run([*COMMAND, "run", serial[0], "--out", out], env=environment, check=True)
+        assert outcome(out) == serial[1]
 
 
 @pytest.mark.parametrize("kill", [False, True])
