@@ -20,10 +20,17 @@ class Piece(NamedTuple):
     output: Output
 
 
+Work = list[tuple[Cell, list[str]]]  # each cell with the methods to run in it
+
+
+def runs_own_code(work: Work) -> bool:
+    return any(cell.is_own(label) for cell, labels in work for label in labels)
+
+
 @dataclass(frozen=True)
 class Batch:
     replications: range
-    work: list[tuple[Cell, list[str]]]  # each cell with the methods to run in it
+    work: Work
     code: str
 
 
@@ -31,7 +38,7 @@ def compute(batch: Batch) -> list[Piece]:
     """Draw once, then simulate each cell and run its methods."""
     if batch.code != code_fingerprint():
         raise InputError("A worker has another version of aldar-sim, Python, NumPy, Numba or SciPy. Align them.")
-    if any(cell.is_own(label) for cell, labels in batch.work for label in labels):
+    if runs_own_code(batch.work):
         with threadpool_limits(1):  # BLAS rounds differently on more threads
             return _compute(batch)
     return _compute(batch)

@@ -14,7 +14,7 @@ from aldar_sim.study import measures
 from aldar_sim.study.definition import Definition, describe
 from aldar_sim.study.expressions import calculate, substitute
 from aldar_sim.study.fingerprint import code_fingerprint, digest
-from aldar_sim.study.grid import Factors, expand
+from aldar_sim.study.grid import Factors, expand, require_factors
 from aldar_sim.study.methods import BUILT_IN, Compiled
 from aldar_sim.study.own_methods import OwnMethod
 from aldar_sim.study.plugins import Loader, Plugin, check_options
@@ -58,6 +58,7 @@ class Design:
     cells: list[Cell]
     nulls: dict[Cell, Cell]  # each cell's counterpart under the null, if [measures] declares one
     plugins: list[Plugin]
+    idle_factors: list[str]
 
     @property
     def units(self) -> set[str]:
@@ -128,9 +129,7 @@ def _plugins(definition: Definition, study: Simulation) -> dict[str | None, Plug
 
 
 def _nulls(null: Factors, cells: list[Cell]) -> dict[Cell, Cell]:
-    for name in null:
-        if name not in cells[0].factors:
-            raise InputError(f"'{name}' is not a factor. {suggest(name, cells[0].factors)}")
+    require_factors(null, cells[0].factors)
     by_levels = {tuple(cell.factors.values()): cell for cell in cells}
     for cell in cells:
         if tuple((cell.factors | null).values()) not in by_levels:
@@ -138,7 +137,7 @@ def _nulls(null: Factors, cells: list[Cell]) -> dict[Cell, Cell]:
     return {cell: by_levels[tuple((cell.factors | null).values())] for cell in cells}
 
 
-def idle_factors(cells: list[Cell]) -> list[str]:
+def _idle_factors(cells: list[Cell]) -> list[str]:
     """The factors whose value changes no replication."""
     idle = []
     for name in cells[0].factors:
@@ -175,12 +174,12 @@ def resolve(definition: Definition) -> Design:
             measures.parse(name).check(wanted.baseline is not None, bool(wanted.null))
     plugins = _plugins(definition, study)
     cells = [_cell(definition, study, plugins, factors) for factors in grid]
-    for name in idle_factors(cells):
+    idle = _idle_factors(cells)
+    for name in idle:
         with definition.at(f"grid.{name}"):
             _refuse_if_meant_as_setting(name, study)
     with definition.at("measures.null"):
         if wanted.asymptotic and not wanted.null:
             raise InputError("Asymptotic power needs the null, such as null = { h = 0 }.")
-        return Design(
-            definition, study, cells, _nulls(wanted.null, cells) if wanted.null else {}, list(plugins.values())
-        )
+        nulls = _nulls(wanted.null, cells) if wanted.null else {}
+    return Design(definition, study, cells, nulls, list(plugins.values()), idle)

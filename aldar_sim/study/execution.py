@@ -9,7 +9,7 @@ from aldar_sim.parallel import interruptibly
 from aldar_sim.study import record
 from aldar_sim.study.comparison import compare
 from aldar_sim.study.definition import Definition
-from aldar_sim.study.design import Cell, Design, idle_factors
+from aldar_sim.study.design import Cell, Design
 from aldar_sim.study.grid import Factors
 from aldar_sim.study.layouts import Dimensions, check_layouts
 from aldar_sim.study.own_methods import OwnMethod
@@ -62,9 +62,7 @@ def _truths(design: Design, summary: pd.DataFrame) -> pd.DataFrame:
 def _doubts(design: Design, summary: pd.DataFrame) -> list[str]:
     """Parts of the definition that came to nothing, and so are probably mistakes."""
     study = design.study
-    notes = [
-        f"The factor '{name}' changes nothing: no process or method uses it." for name in idle_factors(design.cells)
-    ]
+    notes = [f"The factor '{name}' changes nothing: no process or method uses it." for name in design.idle_factors]
     expected = [
         m.name for m in reported(design) if study.measures.report and not (m.paired and len(study.methods) == 1)
     ]

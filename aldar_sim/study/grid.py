@@ -2,13 +2,13 @@
 
 import keyword
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from aldar_sim.errors import InputError
+from aldar_sim.errors import InputError, suggest
 from aldar_sim.study.definition import Definition, describe
 from aldar_sim.study.schema import FIGURES, KEYS, MAX_CELLS, Level
 
@@ -17,6 +17,13 @@ Factors = dict[str, Level]
 _RESERVED = (*KEYS, *FIGURES, "replication", "unit", "reason", "count", "first", "estimate", "std_err", "pvalue",
              "selected", "failure", "published", "tolerance", "reference", "z", "verdict", "truth")  # fmt: skip
 _TOO_MANY = f"The grid is past the limit of {MAX_CELLS:,} cells. Use fewer values, or split the study."
+
+
+def require_factors(names: Iterable[str], factors: Collection[str]) -> None:
+    """Refuse a name that is not among the factors."""
+    for name in names:
+        if name not in factors:
+            raise InputError(f"'{name}' is not a factor. {suggest(name, factors)}")
 
 
 def _steps(span: Mapping[str, Any]) -> list[Level]:

@@ -20,10 +20,11 @@ import numpy as np
 import pandas as pd
 
 from aldar_sim import __version__
-from aldar_sim.errors import InputError, suggest
+from aldar_sim.errors import InputError
 from aldar_sim.study.definition import validate
 from aldar_sim.study.files import read_csv, text_columns, to_csv, write_atomically
 from aldar_sim.study.fingerprint import code_fingerprint, digest
+from aldar_sim.study.grid import require_factors
 from aldar_sim.study.outputs import FIELDS, Output
 from aldar_sim.study.schema import Study
 from aldar_sim.study.store import Store
@@ -62,9 +63,7 @@ class Record:
         """The raw rows of the cells and methods that have the wanted values, up to `most` replications of each."""
         if self.units is None:
             raise InputError(f"{self.folder} holds no raw replications. Run the study here to make them.")
-        for name in wanted:
-            if name not in (*self.factors, "method"):
-                raise InputError(f"'{name}' is not a factor. {suggest(name, [*self.factors, 'method'])}")
+        require_factors(wanted, [*self.factors, "method"])
         chosen = select(self.units, wanted)
         if chosen.empty:
             raise InputError(f"No cell and method has {wanted}.")

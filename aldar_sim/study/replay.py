@@ -12,6 +12,7 @@ from aldar_sim.kernels.jit import Floats
 from aldar_sim.model.checks import whole_number
 from aldar_sim.study.definition import ExtraMethods, Source, read_definition
 from aldar_sim.study.design import Cell, resolve
+from aldar_sim.study.grid import require_factors
 from aldar_sim.study.methods import Sample
 from aldar_sim.study.own_methods import OwnMethod
 from aldar_sim.study.processes import OwnProcess
@@ -65,9 +66,8 @@ def _same(level: Any, given: Any) -> bool:
 
 
 def _find(cells: list[Cell], wanted: Mapping[str, Any]) -> Cell:
+    require_factors(wanted, cells[0].factors)
     for name, given in wanted.items():
-        if name not in cells[0].factors:
-            raise InputError(f"'{name}' is not a factor. {suggest(name, cells[0].factors)}")
         levels = dict.fromkeys(cell.factors[name] for cell in cells)
         if not (cells := [cell for cell in cells if _same(cell.factors[name], given)]):
             raise InputError(f"No cell has {name} = {given}. Choose from: {', '.join(map(str, list(levels)[:30]))}.")

@@ -10,7 +10,7 @@ from itertools import chain, islice, pairwise
 
 from aldar_sim.errors import InputError
 from aldar_sim.parallel import Backend, completed, interruptibly, progress_bar
-from aldar_sim.study.batch import Batch, Piece, compute
+from aldar_sim.study.batch import Batch, Piece, Work, compute, runs_own_code
 from aldar_sim.study.design import Cell, Design
 from aldar_sim.study.fingerprint import code_fingerprint
 from aldar_sim.study.processes import EXPLOSIVE, PROCESS_FAILED
@@ -74,10 +74,10 @@ def _batches(missing: Gaps, pace: _Pace) -> Iterator[Batch]:
             yield from _cut(list(work.items()), range(start, stop), pace)
 
 
-def _cut(work: list[tuple[Cell, list[str]]], replications: range, pace: _Pace) -> Iterator[Batch]:
+def _cut(work: Work, replications: range, pace: _Pace) -> Iterator[Batch]:
     if not work:
         return
-    own, leader = any(cell.is_own(label) for cell, labels in work for label in labels), work[0][0]
+    own, leader = runs_own_code(work), work[0][0]
     most = min(max(BATCH_POINTS // (leader.burn_in + leader.streams.n), 1), _MOST_COMPILED)
     together = 1 if own else _CELLS_A_BATCH
     for at in range(0, len(work), together):
