@@ -15,7 +15,7 @@ BLOCK = 512  # points at a time: the scratch stays in the L1 cache
 # Rows of the scratch. First the derivatives of ℓ_t in the conditional mean μ_t and scale σ_t,
 _MEAN, _SCALE, _MEAN_MEAN, _MEAN_SCALE, _SCALE_SCALE = range(5)
 # then the second ones times the y, y⁺ or −y⁻ of one lag, which serve for each lag that it is paired with.
-_MM_Y, _MS_PLUS, _MS_MINUS, _SS_PLUS, _SS_MINUS = range(5, 10)
+_MM_Y, _MS_Y, _MS_PLUS, _SS_PLUS, _SS_MINUS = range(5, 10)
 
 # What `evaluate` makes of the curvature.
 Kind = np.int64  # Numba would compile its callees again for each literal int
@@ -94,46 +94,40 @@ def _weigh(y: Floats, kind: Kind, rows: Floats) -> tuple[float, float, float, fl
 
 
 @vectorized
-def _add_score(lag: Floats, i: int, rows: Floats, score: Floats) -> None:
-    """The score of lag i."""
+def _add_lag(lag: Floats, i: int, kind: Kind, rows: Floats, score: Floats, curvature: Floats) -> None:
+    """The score of lag i, and its curvature with ω and with itself, where y⁺y⁻ = 0. Leaves its products in `rows`."""
     use_widest_vectors()
-    a = p = m = 0.0  # here and below, a: α, w: ω, p: β₊, m: β₋
+    curved, crossed = kind != UNCHANGED, kind != EXPECTED
+    a = p = m = aa = aw = pw = mw = ap = am = pp = mm = 0.0  # a: α, w: ω, p: β₊, m: β₋
     for t in range(len(lag)):
-        plus, minus = parts(lag[t])
-        a += rows[_MEAN, t] * lag[t]
+        y = lag[t]
+        plus, minus = parts(y)
+        a += rows[_MEAN, t] * y
         p += rows[_SCALE, t] * plus
         m += rows[_SCALE, t] * minus
+        if curved:
+            dd_scale = rows[_SCALE_SCALE, t]
+            rows[_SS_PLUS, t] = ss_plus = dd_scale * plus
+            rows[_SS_MINUS, t] = ss_minus = dd_scale * minus
+            pw += ss_plus
+            mw += ss_minus
+            pp += ss_plus * plus
+            mm += ss_minus * minus
+            if crossed:
+                cross = rows[_MEAN_SCALE, t]
+                rows[_MM_Y, t] = mm_y = rows[_MEAN_MEAN, t] * y
+                rows[_MS_Y, t] = ms_y = cross * y
+                rows[_MS_PLUS, t] = cross * plus
+                aa += mm_y * y
+                aw += ms_y
+                ap += ms_y * plus
+                am += ms_y * minus
     order = len(score) // 3
-    score[i] += a
-    score[order + 1 + i] += p
-    score[2 * order + 1 + i] += m
-
-
-@vectorized
-def _add_lag(lag: Floats, i: int, crossed: bool, rows: Floats, curvature: Floats) -> None:
-    """The curvature of lag i with ω and with itself, where y⁺y⁻ = 0. Leaves its products in `rows`."""
-    use_widest_vectors()
-    aa = aw = pw = mw = ap = am = pp = mm = 0.0
-    for t in range(len(lag)):
-        y, cross, dd_scale = lag[t], rows[_MEAN_SCALE, t], rows[_SCALE_SCALE, t]
-        plus, minus = parts(y)
-        rows[_MM_Y, t] = mm_y = rows[_MEAN_MEAN, t] * y
-        rows[_SS_PLUS, t] = ss_plus = dd_scale * plus
-        rows[_SS_MINUS, t] = ss_minus = dd_scale * minus
-        aa += mm_y * y
-        pw += ss_plus
-        mw += ss_minus
-        pp += ss_plus * plus
-        mm += ss_minus * minus
-        if crossed:
-            rows[_MS_PLUS, t] = ms_plus = cross * plus
-            rows[_MS_MINUS, t] = ms_minus = cross * minus
-            aw += cross * y
-            ap += ms_plus * y
-            am += ms_minus * y
-    order = len(curvature) // 3
     up, down = order + 1 + i, 2 * order + 1 + i
-    curvature[i, i] += aa
+    score[i] += a
+    score[up] += p
+    score[down] += m
+    curvature[i, i] += aa if crossed else 0.5 * (pp + mm)
     curvature[i, order] += aw
     curvature[i, up] += ap
     curvature[i, down] += am
@@ -145,30 +139,31 @@ def _add_lag(lag: Floats, i: int, crossed: bool, rows: Floats, curvature: Floats
 
 @vectorized
 def _add_lag_pair(lag: Floats, i: int, j: int, crossed: bool, rows: Floats, curvature: Floats) -> None:
-    """The curvature of lag j with lag i < j, whose products are in `rows`."""
+    """The curvature of lag j with lag i < j, whose products are in `rows`.
+
+    As y = y⁺ + y⁻, one crossed sum follows from the other three, and in Σ the sum of α from those of β.
+    """
     use_widest_vectors()
-    aa = ap = am = pa = ma = pp = pm = mp = mm = 0.0
+    aa = ap = am = pa = pp = pm = mp = mm = 0.0
     for t in range(len(lag)):
         y = lag[t]
         plus, minus = parts(y)
-        aa += rows[_MM_Y, t] * y
         pp += rows[_SS_PLUS, t] * plus
         pm += rows[_SS_PLUS, t] * minus
         mp += rows[_SS_MINUS, t] * plus
         mm += rows[_SS_MINUS, t] * minus
         if crossed:
-            ms_plus, ms_minus = rows[_MS_PLUS, t], rows[_MS_MINUS, t]
-            ap += (ms_plus - ms_minus) * plus
-            am += (ms_plus - ms_minus) * minus
-            pa += ms_plus * y
-            ma += ms_minus * y
+            aa += rows[_MM_Y, t] * y
+            ap += rows[_MS_Y, t] * plus
+            am += rows[_MS_Y, t] * minus
+            pa += rows[_MS_PLUS, t] * y
     order = len(curvature) // 3
     up, down = order + 1, 2 * order + 1
-    curvature[i, j] += aa
+    curvature[i, j] += aa if crossed else 0.5 * (pp - pm - mp + mm)
     curvature[i, up + j] += ap
     curvature[i, down + j] += am
     curvature[j, up + i] += pa
-    curvature[j, down + i] += ma
+    curvature[j, down + i] += pa - (ap - am)
     curvature[up + i, up + j] += pp
     curvature[up + i, down + j] += pm
     curvature[up + j, down + i] += mp
@@ -199,14 +194,11 @@ def evaluate(
         d_omega, dd_omega, squares, cubes, fourths = _weigh(y[start:stop], kind, rows)
         value, third, fourth = value - 0.5 * squares, third + cubes, fourth + fourths
         score[order] += d_omega
+        curvature[order, order] += dd_omega if curved else 0.0
         for i in range(order):
-            _add_score(y[start - 1 - i : stop - 1 - i], i, rows, score)
-        if curved:
-            curvature[order, order] += dd_omega
-            for i in range(order):
-                _add_lag(y[start - 1 - i : stop - 1 - i], i, crossed, rows, curvature)
-                for j in range(i + 1, order):
-                    _add_lag_pair(y[start - 1 - j : stop - 1 - j], i, j, crossed, rows, curvature)
+            _add_lag(y[start - 1 - i : stop - 1 - i], i, kind, rows, score, curvature)
+            for j in range(i + 1, order if curved else 0):
+                _add_lag_pair(y[start - 1 - j : stop - 1 - j], i, j, crossed, rows, curvature)
     for i in range(len(theta) if curved else 0):
         for j in range(i):
             curvature[i, j] = curvature[j, i]

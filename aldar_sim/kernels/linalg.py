@@ -9,19 +9,24 @@ _SMALLEST_PIVOT = 1e-11
 
 
 @helper
+def _remainder(total: float, a: Floats, b: Floats, count: int) -> float:
+    """`total` less the first `count` products, in order: these sums are too short for SIMD."""
+    for k in range(count):
+        total -= a[k] * b[k]
+    return total
+
+
+@helper
 def cholesky(matrix: Floats, size: int) -> bool:
     """Overwrite the lower triangle of the leading block with its factor. False unless positive definite."""
     for j in range(size):
-        for i in range(j, size):
-            entry = matrix[i, j]
-            for k in range(j):
-                entry -= matrix[i, k] * matrix[j, k]
-            if i > j:
-                matrix[i, j] = entry / matrix[j, j]
-            elif entry > _SMALLEST_PIVOT * abs(matrix[j, j]):
-                matrix[j, j] = math.sqrt(entry)
-            else:
-                return False
+        pivot = _remainder(matrix[j, j], matrix[j], matrix[j], j)
+        if not pivot > _SMALLEST_PIVOT * abs(matrix[j, j]):
+            return False
+        matrix[j, j] = math.sqrt(pivot)
+        reciprocal = 1.0 / matrix[j, j]
+        for row in matrix[j + 1 : size]:
+            row[j] = _remainder(row[j], row, matrix[j], j) * reciprocal
     return True
 
 
@@ -30,14 +35,13 @@ def solve(factor: Floats, size: int, x: Floats) -> float:
     """Overwrite x with A⁻¹x, given the Cholesky factor of A, and return x'A⁻¹x."""
     form = 0.0
     for i in range(size):
-        for k in range(i):
-            x[i] -= factor[i, k] * x[k]
-        x[i] /= factor[i, i]
+        # A reciprocal need not wait for the sum, as a division must.
+        x[i] = _remainder(x[i], factor[i], x, i) * (1.0 / factor[i, i])
         form += x[i] * x[i]
     for i in range(size - 1, -1, -1):
-        for k in range(i + 1, size):
-            x[i] -= factor[k, i] * x[k]
-        x[i] /= factor[i, i]
+        x[i] = known = x[i] * (1.0 / factor[i, i])
+        for k in range(i):
+            x[k] -= factor[i, k] * known
     return form
 
 

@@ -35,6 +35,7 @@ _ROUNDING = 1e-13  # of a term of the likelihood
 # Gains per term. Far from the top, Fisher scoring gets there sooner than Newton's steps do; close to it,
 # the Hessian barely changes, and serves twice.
 _FAR, _CLOSE = 0.03, 1e-4
+_NEGLIGIBLE = 100 * _TOLERANCE  # a whole gain so small that its step does not age the Hessian
 _MOST_SCORING = 5
 # Signs of a likelihood with several maxima: a few points carry most of Ση⁴ (this bounds κ₂/T), or ω is small.
 _FEW_POINTS, _SMALL_OMEGA = 0.04, 0.1
@@ -83,16 +84,30 @@ def _survey(y: Floats, scratch: Floats) -> tuple[float, int]:
 
 
 @helper
-def _newton_step(theta: Floats, tie: Ints, work: _Work) -> float:
+def _factor_free_block(free: int, work: _Work) -> bool:
+    """Sum the curvature into the free parameters' places, and factor it. False unless positive definite."""
+    place, reduced = work.place, work.reduced
+    for i in range(free):
+        for j in range(free):
+            reduced[i, j] = 0.0
+    for k in range(len(place)):
+        for j in range(len(place)):
+            if place[k] >= place[j] >= 0:
+                reduced[place[k], place[j]] += work.curvature[k, j]
+    return cholesky(reduced, free)
+
+
+@helper
+def _newton_step(theta: Floats, tie: Ints, kind: Kind, work: _Work) -> float:
     """Set the step and return the gain that it promises, or NaN if the free block is not positive definite.
 
     A parameter near its bound and pushed against it is active: it heads for the bound. The others take
     the Newton step of their own block.
     """
-    size, gradient, place, reduced = len(theta), work.gradient, work.place, work.reduced
-    order, free, gain = size // 3, 0, 0.0
+    size, gradient, place = len(theta), work.gradient, work.place
+    order, free, gain, factored = size // 3, 0, 0.0, kind == UNCHANGED
     for k in range(size):
-        place[k], work.step[k] = -1, 0.0
+        last_place, place[k], work.step[k] = place[k], -1, 0.0
         if tie[k] < 0:
             continue
         # Only a β₊ and its β₋ can be tied.
@@ -110,16 +125,10 @@ def _newton_step(theta: Floats, tie: Ints, work: _Work) -> float:
         else:
             place[k], gradient[free] = free, slope
             free += 1
-    for i in range(free):
-        for j in range(free):
-            reduced[i, j] = 0.0
-    for k in range(size):
-        for j in range(size):
-            if place[k] >= place[j] >= 0:
-                reduced[place[k], place[j]] += work.curvature[k, j]
-    if not cholesky(reduced, free):
+        factored &= place[k] == last_place
+    if not (factored or _factor_free_block(free, work)):
         return math.nan
-    gain += solve(reduced, free, gradient)
+    gain += solve(work.reduced, free, gradient)
     for k in range(size):
         if place[k] >= 0:
             work.step[k] = gradient[place[k]]
@@ -145,17 +154,17 @@ def _climb(y: Floats, first: int, theta: Floats, tie: Ints, kind: Kind, work: _W
     rows, score, curvature, terms = work.rows, work.score, work.curvature, len(y) - first
     value, _, kappa2 = evaluate(y, first, theta, kind, rows, score, curvature)
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        gain = math.nan if kind == EXPECTED else _newton_step(theta, tie, work)
+        gain = math.nan if kind == EXPECTED else _newton_step(theta, tie, kind, work)
         if gain < _TOLERANCE:
             _project(theta, 1.0, work, theta)
             return _Summit(value + 0.5 * gain, kappa2, iteration, status.OK)
         if not math.isnan(gain):
-            kind = UNCHANGED if kind == OBSERVED and gain < _CLOSE * terms else OBSERVED
+            kind = UNCHANGED if gain < (_CLOSE * terms if kind == OBSERVED else _NEGLIGIBLE) else OBSERVED
         else:
             # Fisher scoring: Σ is positive definite wherever the model is identified, as the Hessian is not.
             if kind != EXPECTED:
                 evaluate(y, first, theta, EXPECTED, rows, score, curvature)
-            gain = _newton_step(theta, tie, work)
+            gain = _newton_step(theta, tie, EXPECTED, work)
             if math.isnan(gain):
                 return _Summit(value, kappa2, iteration, status.SINGULAR)
             kind = EXPECTED if gain > _FAR * terms and iteration < _MOST_SCORING else OBSERVED
