@@ -17,7 +17,7 @@ import typer
 from typer import Argument, Option
 
 from aldar_sim import __version__
-from aldar_sim.errors import InputError, suggest
+from aldar_sim.errors import InputError
 from aldar_sim.study import catalog
 
 if TYPE_CHECKING:
@@ -199,6 +199,7 @@ def replay(
     save: Annotated[Path | None, Option(metavar="FILE", help="Write the series, one number a line.")] = None,
 ) -> None:
     """Run one replication in the foreground, with any traceback."""
+    from aldar_sim.model.checks import one_of
     from aldar_sim.study import replay as replaying
 
     again = replaying.replay(study, replication, dict(pair.partition("=")[::2] for pair in cell or []), seed=seed)
@@ -206,8 +207,8 @@ def replay(
     print(f"Replication {replication}: {len(y)} points from {y.min():.4g} to {y.max():.4g}")
     if save:
         save.write_text("y\n" + "".join(f"{value!r}\n" for value in y.tolist()))
-    if method is not None and method not in again.methods:
-        raise InputError(f"The study has no method '{method}'. {suggest(method, again.methods)}")
+    if method is not None:
+        one_of("--method", method, *again.methods)
     for label in [method] if method else again.methods:
         try:
             print(f"\n{label}\n{again.run(label).to_string(na_rep='')}", flush=True)

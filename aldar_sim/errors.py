@@ -15,4 +15,5 @@ def suggest(word: object, choices: Iterable[object]) -> str:
         return f"Did you mean '{close[0]}'?"
     if not names:
         return "There are none to choose from."
-    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+    shown = [name if any(map(str.isalnum, name)) else repr(name) for name in names[:30]]
+    return f"Choose from: {', '.join(shown)}{', ...' if len(names) > 30 else ''}."

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from aldar_sim.errors import InputError
 from aldar_sim.kernels.jit import Floats
+from aldar_sim.market.returns import format_date
 from aldar_sim.model.checks import as_returns, whole_number
 from aldar_sim.model.fit import Fit, Portmanteau, Statistic, fit
 from aldar_sim.model.portmanteau import most_lags
@@ -36,11 +37,6 @@ def describe(y: Floats) -> dict[str, float]:
     return {name: float(value) for name, value in found.items()}
 
 
-def moment(label: object) -> str:
-    """An index label as text, without the time of day if it is midnight."""
-    return str(label).removesuffix(" 00:00:00")
-
-
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows in plain types, with None for NaN."""
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
@@ -64,7 +60,7 @@ class Analysis:
     def summary(self) -> str:
         """One screen of text."""
         dated = isinstance(self.y.index, pd.DatetimeIndex)
-        span = f" from {moment(self.y.index[0])} to {moment(self.y.index[-1])}" if dated else ""
+        span = f" from {format_date(self.y.index[0])} to {format_date(self.y.index[-1])}" if dated else ""
         centred = f"less their mean of {self.removed_mean:.4g}" if self.removed_mean else "not centred"
         choice = f"{self.order}, as given"
         if picked := self.selection:

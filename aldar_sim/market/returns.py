@@ -61,9 +61,11 @@ def between(series: Dated, start: Bound, end: Bound) -> Dated:
     return inside
 
 
-def format_date(moment: pd.Timestamp) -> str:
-    """ISO form, with the time of day only where there is one."""
-    return moment.strftime("%Y-%m-%d %H:%M:%S").removesuffix(" 00:00:00")
+def format_date(label: object) -> str:
+    """A date in ISO form, with the time of day only where there is one; any other label as it is."""
+    if isinstance(label, date) and label is not pd.NaT:
+        return label.strftime("%Y-%m-%d %H:%M:%S").removesuffix(" 00:00:00")
+    return str(label)
 
 
 def _in_time_order(prices: ArrayLike | pd.Series) -> pd.Series:
@@ -111,7 +113,7 @@ def _local_dates(series: pd.Series, option: str) -> pd.DatetimeIndex:
 
 
 def _period(bound: str | date, option: str) -> pd.Period:
-    text = format_date(bound) if isinstance(bound, date) else str(bound).strip()
+    text = format_date(bound).strip()
     if _ISO.fullmatch(text):  # pandas alone would guess at 01/02/2020
         with suppress(ValueError):
             return pd.Period(text)

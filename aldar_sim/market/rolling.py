@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from aldar_sim.errors import InputError
 from aldar_sim.kernels.jit import Floats
 from aldar_sim.market import backtests
-from aldar_sim.market.analysis import moment, records, select_by_default
+from aldar_sim.market.analysis import records, select_by_default
 from aldar_sim.market.forecasters import MODELS, Forecasts
+from aldar_sim.market.returns import format_date
 from aldar_sim.model.checks import as_levels, as_returns, one_of, whole_number
 from aldar_sim.model.fit import VAR_LEVELS
 from aldar_sim.model.spec import Spec
@@ -54,7 +55,7 @@ class Backtest:
         periods = self.forecasts.index
         lines = [
             f"Rolling one-step quantiles: order {self.order}, window {self.window}, "
-            f"{len(periods)} periods from {moment(periods[0])} to {moment(periods[-1])}",
+            f"{len(periods)} periods from {format_date(periods[0])} to {format_date(periods[-1])}",
             *self.notes,
             "",
             self.table.to_string(formatters=formats, na_rep="n/a"),
@@ -62,7 +63,7 @@ class Backtest:
             "cc, dq: p-values of the conditional coverage and dynamic quantile tests.",
         ]
         for (model, reason), group in self.failures.groupby(["model", "reason"], sort=False):
-            first = moment(group["period"].iloc[0])
+            first = format_date(group["period"].iloc[0])
             lines.append(f"{model}: no forecast for {len(group)} of the periods, the first at {first}: {reason}.")
         return "\n".join(lines)
 
@@ -73,7 +74,7 @@ class Backtest:
             "order": self.order,
             "window": self.window,
             "backtests": records(self.table.reset_index()),
-            "failures": records(self.failures.assign(period=self.failures["period"].map(moment))),
+            "failures": records(self.failures.assign(period=self.failures["period"].map(format_date))),
             "notes": list(self.notes),
         }
 
@@ -162,6 +163,6 @@ def forecast_frame(result: Backtest) -> pd.DataFrame:
     forecasts = np.vstack([np.full((result.window, result.forecasts.shape[1]), np.nan), result.forecasts])
     frame = pd.DataFrame(forecasts, columns=[f"{model} {level}" for model, level in result.forecasts])
     dated = isinstance(result.y.index, pd.DatetimeIndex)
-    frame.insert(0, "period", result.y.index.map(moment) if dated else range(len(frame)))
+    frame.insert(0, "period", result.y.index.map(format_date) if dated else range(len(frame)))
     frame.insert(1, "y", result.y.to_numpy())
     return frame

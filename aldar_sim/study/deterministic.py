@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from aldar_sim.errors import InputError
-from aldar_sim.market.analysis import acf_frame, analyze, moment
+from aldar_sim.market.analysis import acf_frame, analyze
 from aldar_sim.market.files import Observed, read_returns
+from aldar_sim.market.returns import format_date
 from aldar_sim.market.rolling import backtest, forecast_frame
 from aldar_sim.model.innovations import Law
 from aldar_sim.study.definition import Definition
@@ -76,7 +77,8 @@ def _backtest(definition: Definition, study: BacktestStudy, workers: Workers) ->
         for (model, level), row in found.table.iterrows()
         for measure in ("coverage", "cc", "dq")
     ]
-    failures = found.failures.assign(period=found.failures["period"].map(moment)).rename(columns={"model": "method"})
+    failures = found.failures.assign(period=found.failures["period"].map(format_date))
+    failures = failures.rename(columns={"model": "method"})
     failures = failures.groupby(["method", "reason"], sort=False)["period"].agg(["count", "first"]).reset_index()
     summary = pd.DataFrame(rows, columns=["level", *KEYS, *FIGURES])
     return Findings({"summary": summary, "failures": failures, "forecasts": forecast_frame(found)}, list(found.notes))

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from aldar_sim.errors import InputError, suggest
+from aldar_sim.errors import InputError
 from aldar_sim.kernels.jit import Floats
-from aldar_sim.model.checks import whole_number
+from aldar_sim.model.checks import one_of, whole_number
 from aldar_sim.study.definition import ExtraMethods, Source, read_definition
 from aldar_sim.study.design import Cell, resolve
 from aldar_sim.study.grid import require_factors
@@ -39,8 +39,7 @@ class Replay:
 
     def run(self, method: str) -> pd.DataFrame:
         """The method's output, a row a quantity. An exception reaches the caller, and so the debugger."""
-        if method not in self.methods:
-            raise InputError(f"The study has no method '{method}'. {suggest(method, self.methods)}")
+        one_of("The method", method, *self.methods)
         if self.failure:
             raise ReplicationError(self.failure)
         chosen, streams = self._cell.methods[method], self._cell.streams

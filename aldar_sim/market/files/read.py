@@ -8,7 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from aldar_sim.errors import InputError, suggest
+from aldar_sim.errors import InputError
 from aldar_sim.market.files.cells import read_grid
 from aldar_sim.market.files.columns import (
     Kind,
@@ -22,6 +22,7 @@ from aldar_sim.market.files.dates import DateOrder, parse_dates
 from aldar_sim.market.files.numbers import DecimalMark, decimal_mark, is_missing, parse_numbers
 from aldar_sim.market.files.table import find_columns
 from aldar_sim.market.returns import Bound, Every, between, format_date, log_returns
+from aldar_sim.model.checks import one_of
 
 Repeated = Literal["first", "last"]
 
@@ -101,9 +102,9 @@ def read_returns(
     return Observed(returns if date_columns else returns.reset_index(drop=True), kind, name, dropped, tuple(notes))
 
 
-def _check_choice(option: str, value: object, choices: object) -> None:
-    if value is not None and value not in get_args(choices):
-        raise InputError(f"{option} cannot be '{value}'. {suggest(value, map(repr, get_args(choices)))}")
+def _check_choice(option: str, value: object, literal: object) -> None:
+    if value is not None:
+        one_of(option, value, *get_args(literal))
 
 
 def _rows(count: int) -> str:
