@@ -54,27 +54,40 @@ def mean_and_scale(y: Floats, first: int, theta: Floats, mean: Floats, scale: Fl
 
 
 @vectorized
-def sum_of_logs(x: Floats) -> float:
-    """Σ ln x for at most 1,000 positive numbers, with one logarithm.
+def _times(product: tuple[float, int], x: float) -> tuple[float, int]:
+    """Multiply a product, held as mantissa and exponent, by x > 0: a sum of logarithms then needs only one.
 
-    The exponents are added and the mantissas multiplied. Those lie in [1, 2), so nothing overflows.
+    A mantissa lies in [1, 2), so 1,000 of them cannot overflow.
     """
+    bits = np.float64(x).view(np.int64)
+    mantissa = np.int64(bits & (2**52 - 1) | 1023 << 52).view(np.float64)
+    return product[0] * mantissa, product[1] + int(bits >> 52) - 1023
+
+
+@helper
+def _log(product: tuple[float, int]) -> float:
+    return math.log(product[0]) + product[1] * math.log(2.0)
+
+
+@vectorized
+def sum_of_logs(x: Floats) -> float:
+    """Σ ln x for at most 1,000 positive numbers."""
     use_widest_vectors()
-    exponent, product = np.int64(0), 1.0
+    product = (1.0, 0)
     for t in range(len(x)):
-        bits = np.float64(x[t]).view(np.int64)
-        exponent += (bits >> 52) - 1023
-        product *= np.int64(bits & (2**52 - 1) | 1023 << 52).view(np.float64)
-    return exponent * math.log(2.0) + math.log(product)
+        product = _times(product, x[t])
+    return _log(product)
 
 
 @vectorized
 def _weigh(y: Floats, kind: Kind, rows: Floats) -> tuple[float, float, float, float, float]:
-    """Turn μ_t and σ_t in `rows` into derivatives. Return ω's score and curvature, and Ση², Ση³ and Ση⁴."""
+    """Turn μ_t and σ_t in `rows` into derivatives. Return Σℓ_t, ω's score and curvature, and Ση³ and Ση⁴."""
     use_widest_vectors()
     observed, multiple = kind == OBSERVED, 2.0 if kind == EXPECTED else 1.0
     d_omega = dd_omega = squares = cubes = fourths = 0.0
+    scales = (1.0, 0)
     for t in range(len(y)):
+        scales = _times(scales, rows[_SCALE, t])
         precision = 1.0 / rows[_SCALE, t]
         eta = (y[t] - rows[_MEAN, t]) * precision
         eta2, weight = eta * eta, precision * precision
@@ -90,7 +103,7 @@ def _weigh(y: Floats, kind: Kind, rows: Floats) -> tuple[float, float, float, fl
         squares += eta2
         cubes += eta2 * eta
         fourths += eta2 * eta2
-    return d_omega, dd_omega, squares, cubes, fourths
+    return -_log(scales) - 0.5 * squares, d_omega, dd_omega, cubes, fourths
 
 
 @vectorized
@@ -188,11 +201,9 @@ def evaluate(
     value = third = fourth = 0.0
     for start in range(first, len(y), BLOCK):
         stop = min(start + BLOCK, len(y))
-        scale = rows[_SCALE][: stop - start]
-        mean_and_scale(y, start, theta, rows[_MEAN][: stop - start], scale)
-        value -= sum_of_logs(scale)
-        d_omega, dd_omega, squares, cubes, fourths = _weigh(y[start:stop], kind, rows)
-        value, third, fourth = value - 0.5 * squares, third + cubes, fourth + fourths
+        mean_and_scale(y, start, theta, rows[_MEAN][: stop - start], rows[_SCALE][: stop - start])
+        terms, d_omega, dd_omega, cubes, fourths = _weigh(y[start:stop], kind, rows)
+        value, third, fourth = value + terms, third + cubes, fourth + fourths
         score[order] += d_omega
         curvature[order, order] += dd_omega if curved else 0.0
         for i in range(order):

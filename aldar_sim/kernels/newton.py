@@ -91,9 +91,12 @@ def _factor_free_block(free: int, work: _Work) -> bool:
         for j in range(free):
             reduced[i, j] = 0.0
     for k in range(len(place)):
-        for j in range(len(place)):
-            if place[k] >= place[j] >= 0:
-                reduced[place[k], place[j]] += work.curvature[k, j]
+        if place[k] >= 0:
+            row, source = reduced[place[k]], work.curvature[k]
+            for j in range(len(place)):
+                column = np.uint64(place[j])  # unsigned, the −1 of a held parameter is past every row
+                if column <= np.uint64(place[k]):
+                    row[column] += source[j]
     return cholesky(reduced, free)
 
 
