@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from aldar_sim.errors import InputError, suggest
+from aldar_sim.errors import InputError
+from aldar_sim.model.checks import one_of
 
 Every = Literal["week", "month"]
 Bound = str | date | None
@@ -30,8 +31,8 @@ def log_returns(
     >>> log_returns([100, 110, 99]).round(2).tolist()
     [9.53, -10.54]
     """
-    if every is not None and every not in _PERIODS:
-        raise InputError(f"--every cannot be '{every}'. {suggest(every, _PERIODS)}")
+    if every is not None:
+        one_of("--every", every, *_PERIODS)
     closes = between(_in_time_order(prices), start, end)
     _check_prices(closes)
     if every:
